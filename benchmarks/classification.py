@@ -5,7 +5,7 @@ import quantities as pq
 from harness import Row, best_times, show
 
 import mea_leaders as ml
-from mea_leaders.analysis.scores import leadership_scores
+from mea_leaders.analysis.leaders.scores import leadership_scores
 
 
 def with_numpy(times, index, n_electrodes, min_spikes=20, window_ns=20_000_000, gap_ns=10_000_000):

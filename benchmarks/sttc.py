@@ -13,7 +13,7 @@ import quantities as pq
 from harness import Row, best_times, peer_python, show
 
 import mea_leaders as ml
-from mea_leaders.analysis.synchrony import sttc
+from mea_leaders.analysis.spikes.synchrony import sttc
 
 WORK = "The STTC matrix of 60 electrodes"
 WINDOW = 50 * pq.ms

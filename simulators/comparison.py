@@ -10,8 +10,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from mea_leaders.plot.chart import Chart
-from mea_leaders.plot.draw import draw
+from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.model import Chart
 
 
 def arguments(description: str) -> argparse.ArgumentParser:

@@ -16,8 +16,8 @@ import pandas as pd
 from comparison import Sheet, arguments
 from scipy.stats import spearmanr
 
-from mea_leaders.plot.chart import PALETTE, Axis, Chart, ColorScale, Heatmap, Line, Points
-from mea_leaders.plot.percolation import (
+from mea_leaders.plot.chart.model import PALETTE, Axis, Chart, ColorScale, Heatmap, Line, Points
+from mea_leaders.plot.models.percolation import (
     degrees_chart,
     firing_chart,
     growth_chart,

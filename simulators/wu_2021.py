@@ -15,8 +15,8 @@ import pandas as pd
 import quantities as pq
 from comparison import Sheet, arguments
 
-from mea_leaders.plot.chart import PALETTE, Axis, Chart, Line, Points
-from mea_leaders.plot.hierarchy import differences_chart, pattern_chart, propagation_chart
+from mea_leaders.plot.chart.model import PALETTE, Axis, Chart, Line, Points
+from mea_leaders.plot.models.hierarchy import differences_chart, pattern_chart, propagation_chart
 from mea_leaders.simulators import adaptive_exponential as ae
 from mea_leaders.simulators import adex
 from mea_leaders.simulators.adaptive_exponential.rules import RULES, rule_counts

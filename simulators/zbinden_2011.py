@@ -17,15 +17,15 @@ import quantities as pq
 from matplotlib.figure import Figure
 
 import mea_leaders as ml
-from mea_leaders.analysis.wiring import Wiring, explain_leaders, neurons_behind
-from mea_leaders.plot.chart import PALETTE, Axis, Chart, Line, Points, Rule
-from mea_leaders.plot.draw import draw
-from mea_leaders.plot.spikes import raster_chart
-from mea_leaders.plot.wiring import (
+from mea_leaders.analysis.leaders.wiring import Wiring, explain_leaders, neurons_behind
+from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.model import PALETTE, Axis, Chart, Line, Points, Rule
+from mea_leaders.plot.models.wiring import (
     wiring_coefficients_chart,
     wiring_profile_chart,
     wiring_scores_chart,
 )
+from mea_leaders.plot.spikes.raster import raster_chart
 
 TABLE_3 = {"A": 0.88, "B": 0.92, "C": 0.92, "D": 0.91, "E": 0.91, "F": 0.93, "G": 0.93, "H": 0.93}
 BURSTS, SUBSET_BURSTS = "100,15,5", "20,15,5"

@@ -13,9 +13,9 @@ sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from harness import RECORDINGS
 
 import mea_leaders as ml
-from mea_leaders.analysis.change import trigger_change
-from mea_leaders.analysis.similarity import similarity_table
-from mea_leaders.analysis.windows import sliding_leaders
+from mea_leaders.analysis.stability.change import trigger_change
+from mea_leaders.analysis.stability.similarity import similarity_table
+from mea_leaders.analysis.stability.windows import sliding_leaders
 from support.turnover import trigger_shares, triggered
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import quantities as pq
 
 import mea_leaders as ml
-from mea_leaders.analysis.activity import activity_statistics
+from mea_leaders.analysis.bursts.activity import activity_statistics
 
 TRUTHS = {
     "brief": {"weight": 0.6, "depression": 0.35, "recovery_s": 2.0, "mea_neurons": 2},

@@ -8,7 +8,7 @@ from scipy.stats import ttest_ind
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 
-from mea_leaders.analysis.groups import compare_groups
+from mea_leaders.analysis.groups.comparison import compare_groups
 from support.studies import drawn_study
 
 STUDIES, AT_ONCE = 2000, 50

@@ -17,9 +17,9 @@ sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from harness import RECORDINGS
 
 import mea_leaders as ml
-from mea_leaders.analysis.bursts import spans
-from mea_leaders.analysis.suitability import network_moments
-from mea_leaders.io.discovery import header, identify
+from mea_leaders.analysis.bursts.detection import spans
+from mea_leaders.analysis.bursts.suitability import network_moments
+from mea_leaders.study.discovery import header, identify
 from support.second_culture import burst_f1, second_culture
 
 

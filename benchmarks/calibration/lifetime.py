@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from harness import RECORDINGS
 
 import mea_leaders as ml
-from mea_leaders.analysis.lifetime import leader_lifetimes, lifetimes_from_tables
+from mea_leaders.analysis.stability.lifetime import leader_lifetimes, lifetimes_from_tables
 from support.second_culture import second_culture
 from support.turnover import analysed, drawn_epochs, relabelled_epochs
 

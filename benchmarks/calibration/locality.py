@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from burst_starts import charlesworth, planted, survey
 
-from mea_leaders.analysis.locality import locality
-from mea_leaders.analysis.pooled import pool_locality
+from mea_leaders.analysis.groups.pooled import pool_locality
+from mea_leaders.analysis.propagation.locality import locality
 from support.burst_starts import on_grid, with_locality
 from support.second_culture import second_culture
 

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 from burst_starts import charlesworth, planted, survey
 
-from mea_leaders.analysis.pooled import pool_prediction
-from mea_leaders.analysis.prediction import predict_bursts
+from mea_leaders.analysis.groups.pooled import pool_prediction
+from mea_leaders.analysis.propagation.prediction import predict_bursts
 from support.second_culture import second_culture
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from burst_starts import charlesworth, planted, survey
 
-from mea_leaders.analysis.pooled import pool_signatures
-from mea_leaders.analysis.signatures import leader_signatures
+from mea_leaders.analysis.groups.pooled import pool_signatures
+from mea_leaders.analysis.propagation.signatures import leader_signatures
 from support.burst_starts import drifting, with_signatures
 from support.second_culture import second_culture
 

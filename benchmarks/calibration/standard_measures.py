@@ -16,12 +16,12 @@ sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from harness import RECORDINGS
 
 import mea_leaders as ml
-from mea_leaders.analysis.activity import activity_statistics
-from mea_leaders.analysis.firing import electrode_statistics
-from mea_leaders.analysis.growth import preburst_growth
-from mea_leaders.analysis.order import firing_order
-from mea_leaders.analysis.quality import flag_electrodes
-from mea_leaders.analysis.synchrony import sttc
+from mea_leaders.analysis.bursts.activity import activity_statistics
+from mea_leaders.analysis.bursts.growth import preburst_growth
+from mea_leaders.analysis.propagation.order import firing_order
+from mea_leaders.analysis.spikes.firing import electrode_statistics
+from mea_leaders.analysis.spikes.quality import flag_electrodes
+from mea_leaders.analysis.spikes.synchrony import sttc
 from support.second_culture import second_culture
 from support.shaped_bursts import growing, ordered
 

@@ -1,10 +1,15 @@
-"""For analyses that need less than leaders, and so must not pay for finding them."""
+"""Convert an analysis's argument to a ``Recording``, without finding bursts or leaders."""
 
-from mea_leaders.analysis.bursts import Bursts, as_bursts
-from mea_leaders.analysis.leaders import Leaders, LeadersLike
-from mea_leaders.core.recording import Recording, as_recording
+from typing import Any, TypeAlias
+
+from mea_leaders.analysis.result import Result
+from mea_leaders.core.recording import Recording, RecordingLike, as_recording
+
+AnalysisInput: TypeAlias = "Result | RecordingLike"
+"""A recording, Neo spike trains, or the bursts or leaders that were found in them."""
 
 
-def recording_of(data: LeadersLike) -> Recording:
-    """The recording behind leaders or bursts, or the argument itself as a recording."""
-    return as_bursts(data).recording if isinstance(data, Leaders | Bursts) else as_recording(data)
+def recording_of(data: AnalysisInput) -> Recording:
+    """The recording in which these bursts or leaders were found, or the argument as a recording."""
+    found: Any = getattr(data, "bursts", data)
+    return as_recording(getattr(found, "recording", found))

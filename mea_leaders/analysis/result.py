@@ -1,12 +1,22 @@
-"""What every analysis of one recording gives the report."""
+"""The base class of the result of an analysis of one recording."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
+from mea_leaders.core.column import Column
+
 
 class Result:
-    """The base of the result objects. What cannot be estimated is NaN, and ``notes`` says why."""
+    """What every analysis of one recording gives the report.
+
+    A value that cannot be estimated is NaN, and ``notes`` says why.
+    """
+
+    SUMMARY_COLUMNS: ClassVar[tuple[Column, ...]] = ()
+    """The declarations of the columns that ``summary`` fills."""
+    ELECTRODE_COLUMNS: ClassVar[tuple[Column, ...]] = ()
+    """The declarations of the columns that ``electrode_columns`` fills."""
 
     notes: tuple[str, ...]
 

@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 
 from mea_leaders.cli import options as o
 from mea_leaders.cli.console import answer, say, working
-from mea_leaders.core.errors import OutputError
+from mea_leaders.utils.errors import OutputError
 
 _LONG_NAME = 24
 
@@ -48,9 +48,9 @@ def compare(
     reading = o.reading(locals())
     wells = o.labels([well]) if well else []
     with working("Comparing") as progress:
-        from mea_leaders.report.compare_page import FILES
         from mea_leaders.report.folder import ResultFolder
-        from mea_leaders.workflows import comparison
+        from mea_leaders.report.pages.comparison import FILES
+        from mea_leaders.workflows.comparing import comparison
 
         if output.resolve() in (a.resolve(), b.resolve()):
             raise OutputError(f"{output}: is an input. Name a folder for the results with -o.")

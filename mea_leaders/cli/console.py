@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from mea_leaders.core.progress import Progress
+from mea_leaders.utils.progress import Progress
 
 _QUIET_S = 10.0
 
@@ -74,8 +74,8 @@ def _announcing_compilation(analysing: bool) -> Iterator[None]:
 
     announcer = Announcer()
     if analysing:
-        from mea_leaders.analysis.runs import participation
-        from mea_leaders.core.jit import is_cached
+        from mea_leaders.analysis.bursts.runs import participation
+        from mea_leaders.utils.jit import is_cached
 
         # Workers compile where this process cannot hear them.
         if not is_cached(participation):

@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 from mea_leaders.cli import options as o
 from mea_leaders.cli.console import answer, say, working
-from mea_leaders.core.words import count, join
+from mea_leaders.utils.words import count, join
 
 
 def info(

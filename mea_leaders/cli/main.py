@@ -9,8 +9,8 @@ import typer
 from mea_leaders import __version__
 from mea_leaders.cli import compare, files, fit, report, simulate
 from mea_leaders.cli.console import say
-from mea_leaders.core.errors import MeaLeadersError
-from mea_leaders.core.startup import collect_garbage_seldom
+from mea_leaders.utils.errors import MeaLeadersError
+from mea_leaders.utils.startup import collect_garbage_seldom
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -56,7 +56,7 @@ def report(
     """
     reading = o.reading(locals())
     with working("Analysing", analysing=True) as progress:
-        from mea_leaders.workflows.study import write_report
+        from mea_leaders.workflows.reporting.study import write_report
 
         done = write_report(
             paths or [],

@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 from mea_leaders.cli import options as o
 from mea_leaders.cli.console import answer, say, working
-from mea_leaders.core.errors import ParameterError
-from mea_leaders.core.words import count
+from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.words import count
 
 
 def simulate(

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.core.cells import Numbers, read_cells
-from mea_leaders.core.errors import ParameterError, ReadError, unknown_name
-from mea_leaders.core.headings import MICROMETRES_IN, find_column, parse_heading
+from mea_leaders.utils.cells import Numbers, read_cells
+from mea_leaders.utils.errors import ParameterError, ReadError, unknown_name
+from mea_leaders.utils.headings import MICROMETRES_IN, find_column, parse_heading
 
 Cells = dict[str, tuple[int, int]]
 MCS_LETTERS = "ABCDEFGHJKLMNOPR"

@@ -15,9 +15,9 @@ import quantities as pq
 from neo.core.objectlist import ObjectList
 from neo.core.spiketrainlist import SpikeTrainList
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.core.recording import Recording, RecordingLike, with_assumption
 from mea_leaders.core.units import seconds
+from mea_leaders.utils.errors import ParameterError
 
 # The window of a segment without trains, which Neo has no other place for.
 _EMPTY_WINDOW = "observed_window_s"

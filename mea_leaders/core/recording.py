@@ -13,8 +13,8 @@ import pandas as pd
 import quantities as pq
 from numpy.typing import ArrayLike, NDArray
 
-from mea_leaders.core.errors import ParameterError, unknown_name
 from mea_leaders.core.units import seconds, to_seconds
+from mea_leaders.utils.errors import ParameterError, unknown_name
 
 if TYPE_CHECKING:
     import neo
@@ -274,7 +274,9 @@ def with_assumption(recording: Recording, *sentences: str) -> Recording:
     return recording.with_metadata(assumptions=list(dict.fromkeys([*earlier, *sentences])))
 
 
-def adopting(empty: Recording, times: NDArray[np.float64], index: NDArray[np.int32]) -> Recording:
+def with_sorted_spikes(
+    empty: Recording, times: NDArray[np.float64], index: NDArray[np.int32]
+) -> Recording:
     """``empty`` with a simulator's spikes, which can be gigabytes and so are not copied.
 
     They must be valid and in the order of time. Only their ties are sorted.

@@ -7,7 +7,7 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from mea_leaders.core.errors import ParameterError
+from mea_leaders.utils.errors import ParameterError
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 
@@ -50,3 +50,14 @@ def duration_seconds(value: Any, name: str, *, zero_ok: bool = False) -> float:
             f"{name} must be {'0 or more' if zero_ok else 'above 0'}, got {value}."
         )
     return length
+
+
+def time_tolerance(times: NDArray[np.float64]) -> float:
+    """The difference, in seconds, below which two of these sorted times count as equal.
+
+    Sampled data hit limits such as "within 20 ms" exactly, and floating-point noise must not
+    decide. The tolerance is half a nanosecond, or more on a clock so far from zero that floats are
+    coarser than that.
+    """
+    reach = max(abs(times[0]), abs(times[-1])) if len(times) else 0.0
+    return max(0.5e-9, 2 * float(np.spacing(reach)))

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.core.recording import Recording
 from mea_leaders.io.limits import check_limit
 from mea_leaders.io.source import Source
+from mea_leaders.utils.errors import ParameterError
 
 _CHANNEL = re.compile(
     r"(?i:(?:ad)?ch(?:an(?:nel)?)?[_ ]?|(?=sig|spk|dsp))(?P<site>(?:[A-R]|(?i:sig|spk|dsp))?\d+)"

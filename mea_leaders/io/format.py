@@ -8,11 +8,11 @@ from typing import Any
 
 import quantities as pq
 
-from mea_leaders.core.errors import ParameterError, unknown_name
-from mea_leaders.core.headings import parse_heading
 from mea_leaders.core.layout import Layout
 from mea_leaders.core.recording import Recording
 from mea_leaders.io.source import Source
+from mea_leaders.utils.errors import ParameterError, unknown_name
+from mea_leaders.utils.headings import parse_heading
 
 _MOST_KILOHERTZ = 100
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from mea_leaders.core.errors import ReadError
+from mea_leaders.utils.errors import ReadError
 
 Limit = Literal[
     "spikes", "electrodes", "wells", "line bytes", "cells in a row", "decompressed bytes"

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mea_leaders.core.errors import ReadError
 from mea_leaders.core.layout import GRID_PITCH_UM, NAMED, Layout, get_layout
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption
+from mea_leaders.utils.errors import ReadError
 
 Places = Mapping[str, Sequence[float]]
 

@@ -1,14 +1,12 @@
 """Which format a file has, or else what to tell its owner."""
 
-from mea_leaders.core.errors import unknown_name
-from mea_leaders.io import binary, text
-from mea_leaders.io.binary import neo_io
 from mea_leaders.io.format import Format, ReadOptions
+from mea_leaders.io.formats import FORMATS, table
+from mea_leaders.io.formats import named_neo_io as neo_io
+from mea_leaders.io.formats.axion import spike_list as axion
 from mea_leaders.io.source import Source
-from mea_leaders.io.text import axion, table
-from mea_leaders.io.text.sheet import sheets
-
-FORMATS = (*binary.FORMATS, *text.FORMATS)
+from mea_leaders.io.tabular.sheet import sheets
+from mea_leaders.utils.errors import unknown_name
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "is an old Excel or Office file, or a locked one. Save it as xlsx or CSV.",

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mea_leaders.core.arrays import Floats
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption
-from mea_leaders.core.words import span
 from mea_leaders.io.timebase import own_intervals
+from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.words import span
 
 _SAMPLE = 500_000
 _SILENCE_S = 0.02

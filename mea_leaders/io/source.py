@@ -14,8 +14,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar, cast
 
-from mea_leaders.core.errors import ReadError
 from mea_leaders.io.limits import check_expansion
+from mea_leaders.utils.errors import ReadError
 
 HEAD_BYTES = 65_536
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz")

@@ -14,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from mea_leaders.core.errors import OutputError, ParameterError
-from mea_leaders.core.files import atomic_path
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, RecordingLike, as_recording
-from mea_leaders.io.binary import native, nix, nwb
+from mea_leaders.io.formats import native, nwb
+from mea_leaders.io.formats.neo import nix
+from mea_leaders.utils.errors import OutputError, ParameterError
+from mea_leaders.utils.files import atomic_path
 
 _ROWS_AT_ONCE = 2**16
 _NEEDS = {".nwb": "pynwb", ".nix": "nixio"}

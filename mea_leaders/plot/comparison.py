@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mea_leaders.analysis.measures import BURSTS, FIRING, LEADERS, MEASURES, STARTS
-from mea_leaders.analysis.profile import STTC_EDGES, Profile
-from mea_leaders.analysis.side_by_side import Side, SideBySide
-from mea_leaders.analysis.tallies import BINS, BINS_PER_DECADE, LOWEST_DECADE
-from mea_leaders.core.arrays import Floats
-from mea_leaders.plot.chart import BLUE, VERMILION, Axis, Chart, Layer, Line, Points, Rule
-from mea_leaders.plot.spikes import raster_chart
+from mea_leaders.analysis.equivalence.block_sums import BINS, BINS_PER_DECADE, LOWEST_DECADE
+from mea_leaders.analysis.equivalence.measures import BURSTS, FIRING, LEADERS, MEASURES, STARTS
+from mea_leaders.analysis.equivalence.profile import STTC_EDGES, Profile
+from mea_leaders.analysis.equivalence.side_by_side import Side, SideBySide
+from mea_leaders.plot.chart.model import BLUE, VERMILION, Axis, Chart, Layer, Line, Points, Rule
+from mea_leaders.plot.spikes.raster import raster_chart
+from mea_leaders.utils.arrays import Floats
 
 _COLORS = BLUE, VERMILION
 _LOG_EDGES = 10 ** (LOWEST_DECADE + np.arange(BINS + 1) / BINS_PER_DECADE)

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mea_leaders.analysis.contrast import mean_interval
-from mea_leaders.analysis.groups import Development, GroupComparison, in_order
-from mea_leaders.core.errors import ParameterError
-from mea_leaders.plot.chart import (
+from mea_leaders.analysis.groups.comparison import Development, GroupComparison, in_order
+from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.model import (
     BLACK,
     GREY,
     PALETTE,
@@ -25,7 +24,8 @@ from mea_leaders.plot.chart import (
     Line,
     Points,
 )
-from mea_leaders.plot.draw import draw
+from mea_leaders.stats.contrast import mean_interval
+from mea_leaders.utils.errors import ParameterError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.analysis.leaders import Leaders, LeadersLike, as_leaders
-from mea_leaders.analysis.scores import SCORE_THRESHOLD
+from mea_leaders.analysis.arguments import AnalysisInput
+from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
+from mea_leaders.analysis.leaders.scores import SCORE_THRESHOLD
 from mea_leaders.core.recording import Recording
-from mea_leaders.plot.chart import (
+from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.model import (
     BLACK,
     GREY,
     VERMILION,
@@ -22,7 +24,6 @@ from mea_leaders.plot.chart import (
     Points,
     Rule,
 )
-from mea_leaders.plot.draw import draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,17 +32,17 @@ _MOST_RANKED = 14
 _MAP_POINTS, _SMALLEST_CLEAR = 215, 3.0
 
 
-def leader_map(leaders: LeadersLike, *, ax: Axes | None = None) -> Axes:
+def leader_map(leaders: AnalysisInput, *, ax: Axes | None = None) -> Axes:
     """The array, coloured by the share of bursts that each electrode opens, with leaders ringed."""
     return draw(map_chart(as_leaders(leaders)), ax)
 
 
-def leader_strength(leaders: LeadersLike, *, ax: Axes | None = None) -> Axes:
+def leader_strength(leaders: AnalysisInput, *, ax: Axes | None = None) -> Axes:
     """The strongest electrodes' excess share of bursts, with 95% intervals."""
     return draw(strength_chart(as_leaders(leaders)), ax)
 
 
-def leader_scores(leaders: LeadersLike, *, ax: Axes | None = None) -> Axes:
+def leader_scores(leaders: AnalysisInput, *, ax: Axes | None = None) -> Axes:
     """The papers' leadership score against firing rate."""
     return draw(score_chart(as_leaders(leaders)), ax)
 

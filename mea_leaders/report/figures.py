@@ -5,8 +5,8 @@ import re
 import warnings
 from collections.abc import Iterable
 
-from mea_leaders.plot.chart import Chart
-from mea_leaders.plot.draw import draw
+from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.model import Chart
 
 FIGURE_FORMATS = ("svg", "pdf")
 

@@ -10,9 +10,9 @@ from platform import python_version
 from typing import Any
 
 from mea_leaders import __version__
-from mea_leaders.core.errors import OutputError
-from mea_leaders.core.files import PARTIAL_PREFIX, atomic_path, sha256_of
-from mea_leaders.core.own_files import PRIVATE, ledger_path, read_ledger, read_run
+from mea_leaders.io.own_files import PRIVATE, ledger_path, read_ledger, read_run
+from mea_leaders.utils.errors import OutputError
+from mea_leaders.utils.files import PARTIAL_PREFIX, atomic_path, sha256_of
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "neo", "elephant")

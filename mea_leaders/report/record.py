@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mea_leaders.report.page import Link
 from mea_leaders.report.tables import Columns
 
 
@@ -34,9 +33,6 @@ class Record:
     @property
     def group(self) -> str:
         return str(self.row["group"] or "all")
-
-    def link(self, root: str = "") -> Link:
-        return Link(self.name, root + self.page)
 
     def rows(self, table: str, folder: Path) -> Columns:
         columns: Columns = json.loads((folder / self.tables[table][0]).read_bytes())

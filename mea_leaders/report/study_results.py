@@ -9,28 +9,28 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mea_leaders.analysis.groups import (
+from mea_leaders.analysis.groups.comparison import (
     Development,
     GroupComparison,
     compare_groups,
     development_curves,
     in_order,
 )
-from mea_leaders.analysis.lifetime import Lifetimes, lifetimes_from_tables
-from mea_leaders.analysis.pooled import (
+from mea_leaders.analysis.groups.pooled import (
     Labelled,
     Pooled,
     pool_locality,
     pool_prediction,
     pool_signatures,
 )
-from mea_leaders.analysis.series import Epoch
-from mea_leaders.analysis.similarity import similarity_table
-from mea_leaders.core.words import count
-from mea_leaders.plot import locality, prediction, signatures
-from mea_leaders.plot.chart import Chart
+from mea_leaders.analysis.stability.lifetime import Lifetimes, lifetimes_from_tables
+from mea_leaders.analysis.stability.series import Epoch
+from mea_leaders.analysis.stability.similarity import similarity_table
+from mea_leaders.plot.chart.model import Chart
+from mea_leaders.plot.propagation import locality, prediction, signatures
 from mea_leaders.report.record import Record
 from mea_leaders.report.tables import Sheet
+from mea_leaders.utils.words import count
 
 TABLES = ("recordings", "electrodes", "bursts", "groups", "problems")
 # Every measure that is tested costs the others power, so these are few.

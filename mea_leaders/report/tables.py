@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mea_leaders.core.spreadsheet import as_text
+from mea_leaders.utils.spreadsheet import as_text
 
 Columns = Mapping[str, Sequence[Any]]
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.simulators.setup import check_range, converted
+from mea_leaders.utils.errors import ParameterError
 
 
 def checked(

@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from mea_leaders.core.errors import ParameterError
+from mea_leaders.utils.errors import ParameterError
 
 _ASSUMED_BYTES = 16 * 2**30
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

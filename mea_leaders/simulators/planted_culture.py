@@ -14,11 +14,11 @@ import pandas as pd
 import quantities as pq
 from numpy.typing import NDArray
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.core.layout import Layout, get_layout
-from mea_leaders.core.progress import Progress
 from mea_leaders.core.recording import Recording
 from mea_leaders.simulators.setup import Model, Parameters, parameter
+from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.progress import Progress
 
 Spikes = tuple[NDArray[np.float64], NDArray[np.int64]]
 

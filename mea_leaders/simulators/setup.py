@@ -17,9 +17,9 @@ import numpy as np
 import quantities as pq
 import tomli_w
 
-from mea_leaders.core.errors import ParameterError, unknown_name
 from mea_leaders.core.layout import Layout
 from mea_leaders.core.units import duration_seconds, seconds
+from mea_leaders.utils.errors import ParameterError, unknown_name
 
 SETUP_VERSION = 1
 _TOP_LEVEL = ("format_version", "model", "preset", "duration_s", "seed", "mea", "parameters")

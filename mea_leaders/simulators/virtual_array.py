@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mea_leaders.core.errors import ParameterError, unknown_name
-from mea_leaders.core.jit import kernel
 from mea_leaders.core.layout import Layout, get_layout
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, RecordingLike, as_recording
 from mea_leaders.simulators.inputs import checked
 from mea_leaders.simulators.memory import require_memory
 from mea_leaders.simulators.setup import Parameters, parameter
+from mea_leaders.utils.errors import ParameterError, unknown_name
+from mea_leaders.utils.jit import kernel
 
 SUBSET = "subset"
 """In place of a layout: a few neurons drawn at random, each recorded without fault."""

@@ -5,35 +5,27 @@ from typing import Any, NamedTuple
 
 import quantities as pq
 
-from mea_leaders.analysis.activity import activity_statistics
-from mea_leaders.analysis.change import trigger_change
-from mea_leaders.analysis.firing import electrode_statistics
-from mea_leaders.analysis.growth import preburst_growth
-from mea_leaders.analysis.leaders import Leaders
-from mea_leaders.analysis.locality import locality
-from mea_leaders.analysis.order import firing_order
-from mea_leaders.analysis.prediction import predict_bursts
-from mea_leaders.analysis.quality import flag_electrodes
+from mea_leaders.analysis.bursts.activity import activity_statistics
+from mea_leaders.analysis.bursts.growth import preburst_growth
+from mea_leaders.analysis.leaders.leadership import Leaders
+from mea_leaders.analysis.leaders.wiring import explain_leaders, has_wiring
+from mea_leaders.analysis.propagation.locality import locality
+from mea_leaders.analysis.propagation.order import firing_order
+from mea_leaders.analysis.propagation.prediction import predict_bursts
+from mea_leaders.analysis.propagation.signatures import leader_signatures
 from mea_leaders.analysis.result import Result
-from mea_leaders.analysis.signatures import leader_signatures
-from mea_leaders.analysis.synchrony import sttc
-from mea_leaders.analysis.windows import sliding_leaders
-from mea_leaders.analysis.wiring import explain_leaders, has_wiring
-from mea_leaders.plot import (
-    activity,
-    change,
-    firing,
-    growth,
-    order,
-    prediction,
-    quality,
-    signatures,
-    synchrony,
-    windows,
-    wiring,
-)
-from mea_leaders.plot import locality as locality_plots
-from mea_leaders.plot.chart import Chart
+from mea_leaders.analysis.spikes.firing import electrode_statistics
+from mea_leaders.analysis.spikes.quality import flag_electrodes
+from mea_leaders.analysis.spikes.synchrony import sttc
+from mea_leaders.analysis.stability.change import trigger_change
+from mea_leaders.analysis.stability.windows import sliding_leaders
+from mea_leaders.plot.bursts import activity, growth
+from mea_leaders.plot.chart.model import Chart
+from mea_leaders.plot.models import wiring
+from mea_leaders.plot.propagation import locality as locality_plots
+from mea_leaders.plot.propagation import order, prediction, signatures
+from mea_leaders.plot.spikes import firing, quality, synchrony
+from mea_leaders.plot.stability import change, windows
 from mea_leaders.workflows.settings import Settings
 
 

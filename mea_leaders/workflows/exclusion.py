@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.core.recording import Recording, with_assumption
-from mea_leaders.core.words import join
+from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.words import join
 
 
 def labels_of(exclude: Iterable[str]) -> tuple[str, ...]:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from mea_leaders.analysis.bursts import BurstsLike
-from mea_leaders.analysis.growth import Growth, preburst_growth
+from mea_leaders.analysis.arguments import AnalysisInput
+from mea_leaders.analysis.bursts.growth import Growth, preburst_growth
 from mea_leaders.core.units import duration_seconds
 from mea_leaders.simulators.percolation.degrees import DegreesLike
 from mea_leaders.simulators.percolation.inverse import (
@@ -53,7 +53,7 @@ class ExplainedGrowth:
 
 
 def explain_growth(
-    data: Growth | BurstsLike,
+    data: Growth | AnalysisInput,
     *,
     step: pq.Quantity = _PAPER_STEP,
     quorum: int = 15,

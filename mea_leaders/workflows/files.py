@@ -4,18 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from mea_leaders.core.errors import MeaLeadersError, OutputError
-from mea_leaders.core.progress import Progress
 from mea_leaders.core.recording import Recording
-from mea_leaders.io.discovery import Study, header, identify
 from mea_leaders.io.format import ReadOptions
-from mea_leaders.io.inputs import find_inputs, input_files
-from mea_leaders.io.manifest import write_manifest
-from mea_leaders.io.registry import check_options, load, read
+from mea_leaders.io.registry import check_options, read
 from mea_leaders.io.writers import check_output, save
-from mea_leaders.workflows.batch import Batch, nothing_found, nothing_read, study_warnings
-from mea_leaders.workflows.execute import executor
-from mea_leaders.workflows.one_input import forget_reads
+from mea_leaders.parallel.execute import executor
+from mea_leaders.study.discovery import Study, header, identify
+from mea_leaders.study.inputs import find_inputs, input_files
+from mea_leaders.study.loading import load
+from mea_leaders.study.manifest import write_manifest
+from mea_leaders.utils.errors import MeaLeadersError, OutputError
+from mea_leaders.utils.progress import Progress
+from mea_leaders.workflows.reporting.batch import Batch, nothing_found, nothing_read, study_warnings
+from mea_leaders.workflows.reporting.one_input import forget_reads
 
 INFO_VERSION = 1
 _IDENTITY = ("well", "culture", "age_days", "group", "condition", "start_time")

@@ -5,10 +5,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from mea_leaders.core.errors import MeaLeadersError
-from mea_leaders.core.files import sha256_of
 from mea_leaders.io.format import ReadOptions
-from mea_leaders.io.inputs import input_files
+from mea_leaders.study.inputs import input_files
+from mea_leaders.utils.errors import MeaLeadersError
+from mea_leaders.utils.files import sha256_of
 from mea_leaders.workflows.settings import Settings
 
 Digests = tuple[tuple[str, str | None], ...]

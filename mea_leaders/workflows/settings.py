@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from mea_leaders.analysis.burst_params import BurstParams
-from mea_leaders.analysis.scores import SCORES
-from mea_leaders.core.chance import check_seed
-from mea_leaders.core.errors import ParameterError, unknown_name
+from mea_leaders.analysis.bursts.parameters import BurstParams
+from mea_leaders.analysis.leaders.scores import SCORES
+from mea_leaders.utils.errors import ParameterError, unknown_name
+from mea_leaders.utils.seeds import check_seed
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from mea_leaders import simulators
-from mea_leaders.core.errors import unknown_name
-from mea_leaders.core.progress import Progress
 from mea_leaders.core.recording import Recording
 from mea_leaders.io.writers import check_output, save
 from mea_leaders.simulators.setup import Model
-from mea_leaders.workflows.sides import provenance
+from mea_leaders.utils.errors import unknown_name
+from mea_leaders.utils.progress import Progress
 
 MODELS = ("planted", "lif", "quorum", "adex")
 """Functions of ``simulators``, each in a module that has its ``MODEL``."""
@@ -49,8 +48,21 @@ def explained_setup(name: str, chosen: Mapping[str, Any], settings: Mapping[str,
     return "\n".join(lines)
 
 
+def simulation_status(metadata: Mapping[str, Any], declared: bool) -> tuple[bool, bool]:
+    """Whether a recording is simulated, and whether its electrodes are a network's neurons.
+
+    Only its own word counts, or the user's. Size says nothing: real arrays are large too.
+    """
+    setup = metadata.get("simulation")
+    if isinstance(setup, Mapping):
+        on_array = "mea" in setup or setup.get("model") == "planted"
+        return True, not (on_array or "virtual_array" in metadata)
+    simulated = declared or metadata.get("format") == "nest" or "simulator" in metadata
+    return simulated or "virtual_array" in metadata, simulated and "virtual_array" not in metadata
+
+
 def is_network(recording: Recording) -> bool:
-    return provenance(recording.metadata, declared=False)[1]
+    return simulation_status(recording.metadata, declared=False)[1]
 
 
 def model_named(name: str) -> tuple[Callable[..., Recording], Model[Any]]:

@@ -139,7 +139,7 @@ def test_compiling_is_announced_once_and_needs_no_cache(here):
     def announces(**environment):
         code = (
             "from mea_leaders.cli.console import working; import mea_leaders as ml\n"
-            "from mea_leaders.analysis.bursts import electrodes_in\n"
+            "from mea_leaders.analysis.bursts.detection import electrodes_in\n"
             "r = ml.Recording([1], [0], 'a')\n"
             "with working('', analysing=True): electrodes_in(r, r.spike_counts - 1, r.spike_counts)"
         )

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.core.layout import NAMED, Layout, get_layout
+from mea_leaders.utils.errors import ParameterError
 
 SIZES = {
     "mcs-8x8": 60,

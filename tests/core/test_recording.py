@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mea_leaders as ml
-from mea_leaders.core.files import atomic_path
+from mea_leaders.utils.files import atomic_path
 
 
 @pytest.fixture

@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 
 import mea_leaders as ml
-from mea_leaders.io import text
 from mea_leaders.io.format import ReadOptions
-from mea_leaders.io.inputs import find_inputs, input_files
-from mea_leaders.io.recognition import FORMATS, recognised
+from mea_leaders.io.formats import FORMATS
+from mea_leaders.io.recognition import recognised
 from mea_leaders.io.source import Source
+from mea_leaders.study.inputs import find_inputs, input_files
+from support.binary import BINARY_FORMATS
 
 FOLDER = Path(__file__).parents[2] / "io"
 EXAMPLES = find_inputs([FOLDER], ReadOptions()).paths
@@ -29,7 +30,7 @@ def format_of(path):
         return recognised(source)
 
 
-TEXT_EXAMPLES = [path for path in EXAMPLES if format_of(path) in text.FORMATS]
+TEXT_EXAMPLES = [path for path in EXAMPLES if format_of(path) not in BINARY_FORMATS]
 each = pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
 
 

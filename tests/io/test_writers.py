@@ -12,11 +12,11 @@ import quantities as pq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mea_leaders.core.errors import OutputError, ParameterError, ReadError
 from mea_leaders.core.recording import Recording
 from mea_leaders.io import writers
-from mea_leaders.io.registry import load_all
 from mea_leaders.io.writers import check_output, save
+from mea_leaders.study.loading import load_all
+from mea_leaders.utils.errors import OutputError, ParameterError, ReadError
 from support.binary import EXAMPLES, TRUTH, edited, make, read, trains
 
 plain = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text()

@@ -2,12 +2,12 @@ import pytest
 from matplotlib.figure import Figure
 
 import mea_leaders as ml
-from mea_leaders.analysis.locality import locality
-from mea_leaders.analysis.prediction import predict_bursts
-from mea_leaders.analysis.signatures import leader_signatures
-from mea_leaders.plot.locality import follower_map, information_by_distance
-from mea_leaders.plot.prediction import burst_probability
-from mea_leaders.plot.signatures import signature_matrix
+from mea_leaders.analysis.propagation.locality import locality
+from mea_leaders.analysis.propagation.prediction import predict_bursts
+from mea_leaders.analysis.propagation.signatures import leader_signatures
+from mea_leaders.plot.propagation.locality import follower_map, information_by_distance
+from mea_leaders.plot.propagation.prediction import burst_probability
+from mea_leaders.plot.propagation.signatures import signature_matrix
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import quantities as pq
 
-from mea_leaders.plot import hierarchy, percolation
+from mea_leaders.plot.models import hierarchy, percolation
 from mea_leaders.simulators import adaptive_exponential as ae
 from mea_leaders.simulators import adex
 from mea_leaders.simulators import percolation as qp

@@ -6,14 +6,15 @@ import quantities as pq
 from matplotlib.figure import Figure
 
 import mea_leaders as ml
-from mea_leaders.analysis.change import trigger_change
-from mea_leaders.analysis.groups import compare_groups, development_curves
-from mea_leaders.analysis.lifetime import lifetimes_from_tables
-from mea_leaders.analysis.similarity import similarity_table
-from mea_leaders.analysis.windows import sliding_leaders
-from mea_leaders.plot import change, groups, lifetime, windows
-from mea_leaders.plot.chart import Line
-from mea_leaders.plot.draw import draw
+from mea_leaders.analysis.groups.comparison import compare_groups, development_curves
+from mea_leaders.analysis.stability.change import trigger_change
+from mea_leaders.analysis.stability.lifetime import lifetimes_from_tables
+from mea_leaders.analysis.stability.similarity import similarity_table
+from mea_leaders.analysis.stability.windows import sliding_leaders
+from mea_leaders.plot import groups
+from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.model import Line
+from mea_leaders.plot.stability import change, lifetime, windows
 from support.studies import drawn_study
 from support.turnover import drawn_epochs, trigger_shares, triggered
 

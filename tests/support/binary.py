@@ -7,17 +7,18 @@ from types import SimpleNamespace
 import h5py
 import numpy as np
 
-from mea_leaders.io import binary
 from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.formats import FORMATS, spycode_text
 from mea_leaders.io.source import Source
 
 EXAMPLES = Path(__file__).parents[2] / "io"
+BINARY_FORMATS = FORMATS[: FORMATS.index(spycode_text.FORMAT)]
 make = SimpleNamespace(**runpy.run_path(str(EXAMPLES / "make_binary_examples.py")))
 
 
 def recognised(path):
     with Source(path) as source:
-        return next((found for found in binary.FORMATS if found.recognises(source)), None)
+        return next((found for found in BINARY_FORMATS if found.recognises(source)), None)
 
 
 def read(path, **options):

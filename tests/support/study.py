@@ -9,7 +9,7 @@ import quantities as pq
 
 import mea_leaders as ml
 from mea_leaders.cli.main import main
-from mea_leaders.workflows.one_input import analyse_input
+from mea_leaders.workflows.reporting.one_input import analyse_input
 
 TABLES = ["recordings", "electrodes", "bursts", "groups", "problems"]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import binom
 
 import mea_leaders as ml
-from mea_leaders.analysis.series import Epoch
+from mea_leaders.analysis.stability.series import Epoch
 
 PARAMS = "10,20,10"
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from mea_leaders.core.errors import ReadError
+from mea_leaders.utils.errors import ReadError
 
 TESTS = Path(__file__).parent.parent
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(TESTS)}
@@ -90,7 +90,7 @@ def start_sleepers(folder, scheduler=None):
     script = start_script(
         folder,
         f"""
-        from mea_leaders.workflows.execute import executor
+        from mea_leaders.parallel.execute import executor
         from support.work import sign_in_and_sleep
         try:
             with executor(2, {scheduler!r}) as pool:

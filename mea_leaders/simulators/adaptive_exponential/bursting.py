@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mea_leaders.core.arrays import Floats
 from mea_leaders.core.recording import RecordingLike, as_recording
+from mea_leaders.utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.core.jit import inline_kernel, kernel
 from mea_leaders.simulators.adaptive_exponential.circuit import (
     OVERFLOW,
     RUNAWAY,
@@ -21,6 +20,7 @@ from mea_leaders.simulators.adaptive_exponential.circuit import (
     Circuit,
     Constants,
 )
+from mea_leaders.utils.jit import inline_kernel, kernel
 
 Variables = tuple[float, float, float, float]
 """u, w, and the excitatory and inhibitory conductances."""

@@ -7,13 +7,13 @@ spike is stamped at the end of the step, and its targets feel it from the next s
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.core.jit import inline_kernel, kernel
 from mea_leaders.simulators.adaptive_exponential.circuit import (
     RUNAWAY,
     UNSTABLE,
     Circuit,
     Constants,
 )
+from mea_leaders.utils.jit import inline_kernel, kernel
 
 
 @inline_kernel

@@ -11,15 +11,15 @@ import pandas as pd
 import quantities as pq
 from numpy.typing import NDArray
 
-from mea_leaders.core.arrays import Floats
-from mea_leaders.core.errors import ParameterError, unknown_name
 from mea_leaders.core.recording import RecordingLike, as_recording
 from mea_leaders.core.units import duration_seconds
-from mea_leaders.core.words import count, join
 from mea_leaders.simulators.adaptive_exponential.bursting import OwnBursts
 from mea_leaders.simulators.adaptive_exponential.model import network_behind
 from mea_leaders.simulators.adaptive_exponential.network import Network
 from mea_leaders.simulators.inputs import checked, whole_numbers
+from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.errors import ParameterError, unknown_name
+from mea_leaders.utils.words import count, join
 
 Primary: TypeAlias = Literal["paper", "highest"] | Sequence[int]
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.core.layout import Layout, get_layout
-from mea_leaders.core.progress import Progress
 from mea_leaders.core.recording import Recording
 from mea_leaders.simulators.adaptive_exponential.network import Network, Run
 from mea_leaders.simulators.adaptive_exponential.parameters import MODEL as MODEL
+from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.progress import Progress
 
 
 def adex(

@@ -9,9 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.core.arrays import Floats
-from mea_leaders.core.errors import ParameterError
-from mea_leaders.core.progress import Progress
 from mea_leaders.simulators.adaptive_exponential import converged, euler
 from mea_leaders.simulators.adaptive_exponential.circuit import (
     OVERFLOW,
@@ -24,6 +21,9 @@ from mea_leaders.simulators.adaptive_exponential.circuit import (
 from mea_leaders.simulators.adaptive_exponential.parameters import AdexParameters
 from mea_leaders.simulators.adaptive_exponential.wiring import synapses
 from mea_leaders.simulators.memory import require_memory
+from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.progress import Progress
 
 _RUNAWAY_PER_MS = 2
 _BYTES_PER_SPIKE = 60

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.simulators.inputs import whole_numbers
 from mea_leaders.simulators.setup import Model, Parameters, parameter
+from mea_leaders.utils.errors import ParameterError
 
 MOST_NEURONS = 10_000_000
 

@@ -11,11 +11,11 @@ import pandas as pd
 import quantities as pq
 from numpy.typing import ArrayLike
 
-from mea_leaders.core.arrays import Floats
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.simulators.adaptive_exponential.network import Network
 from mea_leaders.simulators.adaptive_exponential.parameters import MODEL
 from mea_leaders.simulators.inputs import checked
+from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.errors import ParameterError
 
 BURSTING_CV = 0.5
 

@@ -12,9 +12,6 @@ import pandas as pd
 import quantities as pq
 from numpy.typing import NDArray
 
-from mea_leaders.core.arrays import Floats
-from mea_leaders.core.errors import ParameterError
-from mea_leaders.core.progress import Progress
 from mea_leaders.core.units import duration_seconds
 from mea_leaders.simulators.adaptive_exponential.hierarchy import (
     PRIMARY_TD,
@@ -27,6 +24,9 @@ from mea_leaders.simulators.adaptive_exponential.hierarchy import (
 from mea_leaders.simulators.adaptive_exponential.network import Network
 from mea_leaders.simulators.adaptive_exponential.parameters import MODEL
 from mea_leaders.simulators.inputs import checked
+from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.progress import Progress
 
 RULES = ("upper layer", "more stimuli", "lower degree", "earlier stimuli")
 

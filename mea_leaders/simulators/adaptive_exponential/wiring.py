@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.simulators.adaptive_exponential.parameters import MOST_NEURONS, AdexParameters
 from mea_leaders.simulators.inputs import read_numbers, whole_numbers
 from mea_leaders.simulators.memory import require_memory
+from mea_leaders.utils.errors import ParameterError
 
 _BYTES_PER_NEURON, _BYTES_PER_SYNAPSE = 2000, 160
 

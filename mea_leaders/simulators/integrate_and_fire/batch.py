@@ -6,11 +6,11 @@ from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecut
 from threading import Event
 from typing import Any
 
-from mea_leaders.core.errors import ParameterError
-from mea_leaders.core.progress import Progress
 from mea_leaders.core.recording import Recording
 from mea_leaders.simulators.inputs import checked
 from mea_leaders.simulators.integrate_and_fire.model import lif
+from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.progress import Progress
 
 _LOOK_EVERY_S = 0.1
 

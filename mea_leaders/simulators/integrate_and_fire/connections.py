@@ -8,12 +8,12 @@ from zipfile import BadZipFile
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mea_leaders.core.arrays import Floats
-from mea_leaders.core.errors import ParameterError
-from mea_leaders.core.jit import kernel
 from mea_leaders.simulators.inputs import read_numbers, whole_numbers
 from mea_leaders.simulators.integrate_and_fire.parameters import LifParameters
 from mea_leaders.simulators.memory import require_memory
+from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.jit import kernel
 
 Pairs = tuple[NDArray[np.int64], NDArray[np.int64]]
 

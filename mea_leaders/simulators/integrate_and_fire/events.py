@@ -18,7 +18,6 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from mea_leaders.core.jit import kernel
 from mea_leaders.simulators.integrate_and_fire.noise import (
     BLOCK,
     NEVER,
@@ -28,6 +27,7 @@ from mea_leaders.simulators.integrate_and_fire.noise import (
     draw,
     gain,
 )
+from mea_leaders.utils.jit import kernel
 
 REACHED_STOP, OUTPUT_FULL, OVERLONG_BURST, TOO_FAST, QUEUE_FULL = range(5)
 WINDOW = TICKS_PER_S // 100

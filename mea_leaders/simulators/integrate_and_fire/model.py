@@ -8,15 +8,15 @@ import numpy as np
 import quantities as pq
 from numpy.typing import ArrayLike
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.core.layout import Layout
-from mea_leaders.core.progress import Progress
-from mea_leaders.core.recording import Recording, adopting
+from mea_leaders.core.recording import Recording, with_sorted_spikes
 from mea_leaders.simulators.integrate_and_fire.network import build_network
 from mea_leaders.simulators.integrate_and_fire.parameters import PRESETS, LifParameters
 from mea_leaders.simulators.integrate_and_fire.simulation import Simulation
 from mea_leaders.simulators.setup import Model, Setup
 from mea_leaders.simulators.virtual_array import VirtualArray, beside
+from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.progress import Progress
 
 MODEL = Model("lif", LifParameters, PRESETS, default_duration_s=600.0)
 
@@ -103,7 +103,7 @@ def lif(
         length = simulation.now_s
     if array is None:
         empty = Recording([], [], built.neurons, start_s=0, stop_s=length, metadata=metadata)
-        return adopting(empty, times, neurons)
+        return with_sorted_spikes(empty, times, neurons)
     return array.record(times, neurons, stop_s=length, seed=setup.seed, metadata=metadata)
 
 

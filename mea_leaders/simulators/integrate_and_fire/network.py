@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.simulators.integrate_and_fire import connections
 from mea_leaders.simulators.integrate_and_fire.parameters import LifParameters
+from mea_leaders.utils.errors import ParameterError
 
 # Each has a random stream of its own, so that changing one leaves the others as they were.
 _WIRING, _TYPES, _THRESHOLDS, _SPONTANEOUS = range(4)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.core.jit import kernel
+from mea_leaders.utils.jit import kernel
 
 TICKS_PER_S = 10**12
 """Times are whole picoseconds, so that signals which arrive together do so without rounding."""

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.simulators.setup import parameter
 from mea_leaders.simulators.virtual_array import ArrayParameters
+from mea_leaders.utils.errors import ParameterError
 
 # The paper's culture has 2,000 cells per mm².
 _SPACING_UM = round(1000 / math.sqrt(2000), 2)

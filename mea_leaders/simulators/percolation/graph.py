@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.simulators.inputs import checked, whole_numbers
 from mea_leaders.simulators.memory import require_memory
 from mea_leaders.simulators.percolation import kernels
 from mea_leaders.simulators.percolation.degrees import Degrees, DegreesLike
 from mea_leaders.simulators.percolation.theory import Course, Quorum, quorum_at
+from mea_leaders.utils.errors import ParameterError
 
 MOST_NODES = 2**31 - 1
 

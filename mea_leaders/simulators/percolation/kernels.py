@@ -8,7 +8,7 @@ hundred bins of neighbouring sources, and then each bin, which fits the cache, i
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.core.jit import inline_kernel, kernel
+from mea_leaders.utils.jit import inline_kernel, kernel
 
 SILENT = -1
 

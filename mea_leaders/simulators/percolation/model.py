@@ -10,9 +10,7 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.core.layout import Layout, get_layout
-from mea_leaders.core.progress import Progress
 from mea_leaders.core.recording import Recording
 from mea_leaders.simulators.memory import require_memory
 from mea_leaders.simulators.percolation.degrees import LARGEST_DEGREE, Degrees, DegreesLike
@@ -21,6 +19,8 @@ from mea_leaders.simulators.percolation.kernels import SILENT
 from mea_leaders.simulators.percolation.theory import Quorum
 from mea_leaders.simulators.percolation.threshold import FallingQuorum
 from mea_leaders.simulators.setup import Model, Parameters, Setup, parameter
+from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.progress import Progress
 
 _DEFAULT_DURATION_S = 300.0
 _DEFAULT_MEA = "mcs-8x8"

@@ -10,9 +10,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mea_leaders.core.errors import unknown_name
 from mea_leaders.simulators.inputs import checked, whole_numbers
 from mea_leaders.simulators.percolation.degrees import LARGEST_DEGREE, Degrees, DegreesLike
+from mea_leaders.utils.errors import unknown_name
 
 Approximation: TypeAlias = Literal["binomial", "step"]
 Quorum: TypeAlias = float | Callable[[float], float]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mea_leaders.core.errors import ParameterError
 from mea_leaders.simulators.percolation.degrees import Degrees, DegreesLike
 from mea_leaders.simulators.percolation.theory import Approximation, collectivity
 from mea_leaders.simulators.setup import Parameters, parameter
+from mea_leaders.utils.errors import ParameterError
 
 
 @dataclass(frozen=True, kw_only=True)

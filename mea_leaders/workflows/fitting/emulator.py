@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mea_leaders.core.arrays import Floats
+from mea_leaders.utils.arrays import Floats
 
 _MOST_FOR_TUNING = 400
 _LEAST_NEAR = 60

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mea_leaders.core.arrays import Floats
-from mea_leaders.core.progress import Progress
+from mea_leaders.parallel.execute import ExecutionError, Failure, Pool
 from mea_leaders.report.folder import ResultFolder
-from mea_leaders.workflows.execute import ExecutionError, Failure, Pool
+from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.progress import Progress
+from mea_leaders.workflows.cache import JobOutput, cache_key, read_cache, write_cache
 from mea_leaders.workflows.fitting.space import Values
 from mea_leaders.workflows.fitting.target import Target
 from mea_leaders.workflows.fitting.trial import Outcome, Trial, run_trial
-from mea_leaders.workflows.resume import Done, key_of, recall, remember
 
 _KEPT_TOGETHER = 64
 
@@ -63,8 +63,8 @@ class Ledger:
         return self.tried[first:]
 
     def _outcomes(self, trials: list[Trial]) -> list[Outcome]:
-        key = key_of("fit", trials)
-        if (stored := recall(self.folder, key)) is not None:
+        key = cache_key("fit", trials)
+        if (stored := read_cache(self.folder, key)) is not None:
             self.reused += len(trials)
             return [Outcome(*row) for row in stored]
         done: dict[int, Outcome] = {}
@@ -77,7 +77,7 @@ class Ledger:
             done[index] = outcome
             self._report(self.spent + sum(each.cost for each in done.values()))
         outcomes = [done[index] for index in range(len(trials))]
-        remember(self.folder, key, Done(json.dumps(outcomes), {}))
+        write_cache(self.folder, key, JobOutput(json.dumps(outcomes), {}))
         return outcomes
 
     def _report(self, spent: float) -> None:

@@ -5,11 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mea_leaders.analysis.activity import activity_statistics
-from mea_leaders.analysis.burst_params import BurstParams
-from mea_leaders.analysis.bursts import Bursts, find_bursts, from_rest, spans, trigger_counts
-from mea_leaders.core.arrays import Floats
+from mea_leaders.analysis.bursts.activity import activity_statistics
+from mea_leaders.analysis.bursts.detection import (
+    Bursts,
+    find_bursts,
+    from_rest,
+    spans,
+    trigger_counts,
+)
+from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.core.recording import Recording
+from mea_leaders.utils.arrays import Floats
 
 
 class Measure(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from mea_leaders.core.arrays import Floats
+from mea_leaders.utils.arrays import Floats
 from mea_leaders.workflows.fitting.emulator import Emulator
 from mea_leaders.workflows.fitting.ledger import Ledger, Tried
 from mea_leaders.workflows.fitting.space import ALL, Values, places_of, values_at

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mea_leaders.analysis.verdicts import DIFFERENT
-from mea_leaders.core.arrays import Floats
+from mea_leaders.analysis.equivalence.equivalence_test import DIFFERENT
 from mea_leaders.core.recording import Recording
-from mea_leaders.core.words import join
 from mea_leaders.simulators.integrate_and_fire.parameters import LifParameters
-from mea_leaders.workflows.comparison import Comparison
+from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.words import join
+from mea_leaders.workflows.comparing.comparison import Comparison
 from mea_leaders.workflows.fitting.space import ALL, Values
 from mea_leaders.workflows.fitting.target import Target
 

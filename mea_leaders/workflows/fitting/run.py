@@ -11,25 +11,25 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
-from mea_leaders.analysis.burst_params import BurstParams
-from mea_leaders.core.errors import ParameterError
-from mea_leaders.core.progress import Progress
+from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.core.recording import Recording, RecordingLike, as_recording
-from mea_leaders.core.words import join
 from mea_leaders.io.format import ReadOptions
-from mea_leaders.io.registry import load
-from mea_leaders.report import fit_page
-from mea_leaders.report.compare_page import FILES, write_comparison
+from mea_leaders.parallel.execute import executor
 from mea_leaders.report.folder import ResultFolder
+from mea_leaders.report.pages import fit as fit_page
+from mea_leaders.report.pages.comparison import FILES, write_comparison
 from mea_leaders.report.tables import Sheet, write_csv
 from mea_leaders.simulators.integrate_and_fire.model import MODEL, lif
-from mea_leaders.workflows.comparison import compare
+from mea_leaders.study.loading import load
+from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.progress import Progress
+from mea_leaders.utils.words import join
+from mea_leaders.workflows.comparing.comparison import compare
 from mea_leaders.workflows.exclusion import (
     labels_of,
     no_such_electrode,
     without,
 )
-from mea_leaders.workflows.execute import executor
 from mea_leaders.workflows.fitting.ledger import Ledger
 from mea_leaders.workflows.fitting.measures import measured
 from mea_leaders.workflows.fitting.ranges import parameter_ranges

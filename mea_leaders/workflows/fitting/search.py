@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mea_leaders.core.arrays import Floats
+from mea_leaders.utils.arrays import Floats
 from mea_leaders.workflows.fitting.ledger import Ledger, Tried
 from mea_leaders.workflows.fitting.space import HEARD, NETWORK, Values, places_of, values_at
 from mea_leaders.workflows.fitting.trial import standard_run

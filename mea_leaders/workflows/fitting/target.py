@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import quantities as pq
 
-from mea_leaders.analysis.burst_params import BurstParams
-from mea_leaders.analysis.bursts import Bursts, find_bursts
-from mea_leaders.core.arrays import Floats
-from mea_leaders.core.errors import ParameterError
+from mea_leaders.analysis.bursts.detection import Bursts, find_bursts
+from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.core.layout import GRID_PITCH_UM, Layout, get_layout
 from mea_leaders.core.recording import Recording
-from mea_leaders.core.words import count, span
 from mea_leaders.simulators.integrate_and_fire.model import MODEL
+from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.words import count, span
 from mea_leaders.workflows.fitting.measures import (
     Measure,
     chosen_measures,

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mea_leaders.core.arrays import Floats
 from mea_leaders.simulators.integrate_and_fire.model import MODEL
 from mea_leaders.simulators.integrate_and_fire.network import build_network
 from mea_leaders.simulators.integrate_and_fire.parameters import LifParameters
 from mea_leaders.simulators.integrate_and_fire.simulation import Simulation
 from mea_leaders.simulators.virtual_array import Spikes, VirtualArray
+from mea_leaders.utils.arrays import Floats
 from mea_leaders.workflows.fitting.measures import measured
 from mea_leaders.workflows.fitting.space import FALSE, HEARD, MISSED, PRESET, Values
 from mea_leaders.workflows.fitting.target import Target

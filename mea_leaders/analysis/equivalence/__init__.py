@@ -1,0 +1,1 @@
+"""Equivalence tests: whether two recordings or sets of recordings are alike."""

@@ -1,0 +1,152 @@
+"""For a comparison: leaders at a given burst count, and analyses with their own intervals."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+
+from mea_leaders.analysis.bursts.detection import Bursts, from_rest
+from mea_leaders.analysis.bursts.growth import Growth, preburst_growth
+from mea_leaders.analysis.equivalence.block_sums import BLOCKS
+from mea_leaders.analysis.equivalence.measures import Estimate
+from mea_leaders.analysis.leaders.confirmation import LeaderTest
+from mea_leaders.analysis.leaders.leadership import Leaders, find_leaders
+from mea_leaders.analysis.leaders.openers import openers
+from mea_leaders.analysis.propagation.led_bursts import mostly_chance
+from mea_leaders.analysis.propagation.locality import Locality, locality
+from mea_leaders.analysis.propagation.prediction import Prediction, predict_bursts
+from mea_leaders.analysis.propagation.signatures import Signatures, leader_signatures
+from mea_leaders.stats.significance import ALPHA
+from mea_leaders.utils.arrays import Floats
+
+Curve: TypeAlias = dict[float, float]
+
+_Z = 1.959964
+_FEWEST_BURSTS, _AMPLE_BURSTS = 2 * BLOCKS, 50
+# On the scale of square roots, where every electrode's count has a standard deviation of 1.
+_STANDS_OUT = 2.5
+_RANKS = 15
+# Held-out bursts are scored against the same means, so their hits vary more than a binomial's do.
+# The factor is that between seeds of planted cultures.
+_SHARED_REFERENCES = 1.7
+
+
+def leader_measures(
+    bursts: Bursts, equal_bursts: int, seed: int
+) -> tuple[dict[str, Estimate], dict[str, Curve]]:
+    """The estimates, and the curves behind them for drawing."""
+    leaders = find_leaders(bursts)
+    growth, local = preburst_growth(bursts, seed=seed), locality(leaders, seed=seed)
+    prediction = predict_bursts(leaders, seed=seed)
+    number, strength, ranked = _leadership(leaders, equal_bursts)
+    estimates = {
+        "growth_per_ms": _growth(growth),
+        "locality_um": _length_scale(local),
+        "confirmed_leaders": number,
+        "leader_strength": strength,
+        "signature_accuracy": _signatures(leader_signatures(leaders, seed=seed)),
+        "prediction_auc": _prediction(prediction),
+    }
+    if not mostly_chance(leaders) and leaders.n_tested >= max(leaders.bursts_needed, 1):
+        for name, needed in (("signature_accuracy", 2), ("prediction_auc", 1)):
+            if math.isnan(estimates[name].value) and len(leaders.confirmed) < needed:
+                why = "only one leader" if leaders.confirmed else "no leaders"
+                estimates[name] = Estimate(reason=why, lacks=True)
+    before = local.table[local.table["phase"] == "preburst"]
+    ratios = prediction.table if math.isfinite(prediction.p_value) else None
+    return estimates, {
+        "growth": _curve(growth.table["time_ms"], growth.table["rate_hz"]),
+        "information": _curve(before["distance_um"], before["information_bits"]),
+        "leaders": _curve(1 + np.arange(len(ranked)), ranked),
+        "prediction": {} if ratios is None else _curve(ratios["leaders"], ratios["ratio"]),
+    }
+
+
+def _curve(x: object, y: object) -> Curve:
+    return dict(zip(np.asarray(x, float).tolist(), np.asarray(y, float).tolist(), strict=True))
+
+
+def _why(notes: tuple[str, ...]) -> str:
+    return notes[0].partition(": ")[2].rstrip(".")
+
+
+def _leadership(leaders: Leaders, equal_bursts: int) -> tuple[Estimate, Estimate, Floats]:
+    """The number and the strength of leaders, and the largest excess shares in order."""
+    from scipy.special import ndtr, ndtri
+
+    bursts = leaders.bursts
+    rested = np.flatnonzero(from_rest(bursts))
+    n = min(equal_bursts, len(rested))
+    if n < _FEWEST_BURSTS or mostly_chance(leaders):
+        few = f"too few bursts from rest on one side ({n})"
+        unknown = Estimate(reason=few if n < _FEWEST_BURSTS else "most bursts could be chance")
+        return unknown, unknown, np.empty(0)
+    block = np.full(len(bursts), -1)
+    block[rested[np.arange(n) * len(rested) // n]] = np.arange(n) * BLOCKS // n
+    credits, fired = openers(bursts), bursts.recording.spike_counts > 0
+    trial = LeaderTest(bursts, credits, block >= 0)
+    evidence = trial.evidence
+
+    # An electrode near the threshold might as well have fallen on its other side, unless it is no
+    # better than the best of so many would be by chance.
+    candidates = evidence.p_single[fired & (evidence.p_single * fired.sum() <= 1)]
+    chance = ndtr(ndtri(ALPHA / fired.sum()) - ndtri(candidates))
+    confirmed = float(np.count_nonzero(trial.p_values() <= ALPHA))
+    blind = n < leaders.bursts_needed and not confirmed
+    doubt = f"{n} bursts are too few to rule leaders out" * blind
+    number = Estimate(confirmed, float(chance @ (1 - chance)), reason=doubt)
+
+    used, width = block[credits.burst] >= 0, len(fired)
+    cells = (block[credits.burst] * width + credits.electrode)[used]
+    opened = np.bincount(cells, credits.credit[used], BLOCKS * width).reshape(BLOCKS, width)
+    expected = opened.sum(axis=1, keepdims=True) * np.nan_to_num(evidence.expected_share)
+    elsewhere = np.stack([part.sum(axis=0) - part for part in (opened, expected)])
+    root = np.sqrt(np.maximum(elsewhere, 0) / evidence.sharpness + 0.375)
+    excess = ((opened - expected) * (2 * (root[0] - root[1]) > _STANDS_OUT)).sum(axis=1)
+    share = float(excess.sum() / n)
+    variance = float(np.var(excess / opened.sum(axis=1), ddof=1) / BLOCKS)
+    strength = Estimate(share, variance, BLOCKS - 1, reason=doubt)
+    return number, strength, np.sort((opened - expected).sum(axis=0)[fired])[::-1][:_RANKS] / n
+
+
+def _growth(growth: Growth) -> Estimate:
+    if math.isnan(growth.rate_per_ms):
+        why = _why(growth.notes)
+        if growth.n_bursts >= _AMPLE_BURSTS and "no clear rise" in why:
+            return Estimate(reason="no rise before its bursts", lacks=True)
+        return Estimate(reason=why)
+    error = math.log2(growth.high_per_ms / growth.rate_per_ms) / _Z
+    return Estimate(growth.rate_per_ms, error**2)
+
+
+def _length_scale(local: Locality) -> Estimate:
+    fits = local.fits.loc["preburst"]
+    if math.isnan(length := fits["length_um"]):
+        if fits["p_value"] > ALPHA and fits["intervals"] >= _AMPLE_BURSTS:
+            return Estimate(reason="no fall of information with distance", lacks=True)
+        return Estimate(reason=_why(local.notes))
+    # An interval without an upper end is taken to be as wide above as below, or a factor of 2.
+    below = math.log2(length / fits["length_low_um"]) if fits["length_low_um"] > 0 else 1.0
+    above = math.log2(fits["length_high_um"] / length)
+    reach = max(below, 1.0) if math.isnan(above) else (below + above) / 2
+    return Estimate(float(length), (reach / _Z) ** 2)
+
+
+def _signatures(found: Signatures) -> Estimate:
+    if math.isnan(found.ratio):
+        return Estimate(reason=_why(found.notes))
+    sizes = found.bursts_used.to_numpy()
+    k = len(sizes)
+    right = (found.table.to_numpy().diagonal() / k * sizes + 1) / (sizes + 2)
+    variance = _SHARED_REFERENCES * (right * (1 - right) / sizes).sum() / (k - 1) ** 2
+    accuracy = (found.ratio - 1) / (k - 1)
+    if found.p_value > ALPHA:  # Its own test cannot tell it from chance, so the error must not.
+        variance = max(variance, (accuracy / _Z) ** 2)
+    return Estimate(accuracy, float(variance))
+
+
+def _prediction(found: Prediction) -> Estimate:
+    if math.isnan(found.p_value):
+        return Estimate(reason=_why(found.notes))
+    auc, low, high, _ = found.summary().values()
+    return Estimate(auc, (max(auc - low, high - auc) / _Z) ** 2)

@@ -1,0 +1,1 @@
+"""Statistics over groups, with the culture as the unit."""

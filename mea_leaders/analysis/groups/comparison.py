@@ -1,0 +1,269 @@
+"""Groups, conditions and development, with the culture as the unit.
+
+Recordings of one culture are not independent, so each culture counts once however often it was
+recorded. Ages are compared only with the same ages.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import quantities as pq
+
+from mea_leaders.core.units import duration_seconds
+from mea_leaders.stats.contrast import LEAST_CULTURES, Contrast, contrast, mean_interval
+from mea_leaders.stats.significance import ALPHA, holm
+from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.errors import ParameterError, unknown_name
+from mea_leaders.utils.words import count
+
+_FACTORS = ("group", "condition")
+_CONTROL = re.compile(r"control|ctrl|ctl|vehicle|untreated|sham|baseline|basal|wt|wild.?type", re.I)
+_MOST_LEVELS_FOR_ALL_PAIRS = 4
+_KEYS = ["measure", "by", "within", "first", "second"]
+_UNNAMED = "all"
+
+
+@dataclass(frozen=True, eq=False)
+class GroupComparison:
+    """Differences between groups and between conditions. Made by ``compare_groups``."""
+
+    table: pd.DataFrame = field(repr=False)
+    """One row per measure and pair; ``docs/methods/groups.md`` explains the columns."""
+    values: pd.DataFrame = field(repr=False)
+    """Each culture's mean, by measure, group and condition."""
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<GroupComparison: {self.describe()}>"
+
+    def describe(self, words: Mapping[str, str] | None = None) -> str:
+        """The finding, in a sentence or two. ``words`` may name measures better than columns do."""
+        tested = self.table[self.table["p_adjusted"].notna()]
+        if self.table.empty:
+            return "There is only one group and one condition, so there is nothing to compare."
+        if tested.empty:
+            return f"No comparison could be tested. {self.table['note'].mode().iloc[0]}"
+        clear, among = (tested["p_adjusted"] <= ALPHA).sum(), count(len(tested), "comparison")
+        if not clear:
+            return f"No clear difference in {among}, after correction for multiple tests."
+        row = tested.loc[tested["p_value"].idxmin()]
+        within = f" ({row['within']})" if row["within"] else ""
+        measure = (words or {}).get(row["measure"], row["measure"])
+        return (
+            f"Clear differences in {clear} of {among}, after correction for multiple tests. The "
+            f"clearest: {measure} is {abs(row['difference']):.3g} "
+            f"{'higher' if row['difference'] > 0 else 'lower'} in {row['second']} than in "
+            f"{row['first']}{within} (adjusted p = {row['p_adjusted']:.2g})."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Development:
+    """Measures against age. Made by ``development_curves``."""
+
+    table: pd.DataFrame = field(repr=False)
+    """Per measure, group, condition and age: ``cultures``, ``mean``, ``low`` and ``high``."""
+    values: pd.DataFrame = field(repr=False)
+    """Each culture's own curve."""
+    notes: tuple[str, ...]
+
+
+def compare_groups(
+    recordings: pd.DataFrame,
+    measures: str | Sequence[str],
+    *,
+    reference: str | None = None,
+    age_bin: pq.Quantity | None = None,
+) -> GroupComparison:
+    """Compare groups within each condition, and conditions within each group.
+
+    A pair is compared at the ages that both have, by Welch's test on cultures, or by the paired
+    t-test where the same cultures were seen on both sides. P-values are adjusted together by
+    Holm's method, so every further measure costs power.
+
+    Parameters
+    ----------
+    recordings
+        A table like ``recordings.csv``: ``culture``, ``group`` or ``condition``, optionally
+        ``age_days``, and the measures.
+    reference
+        Compare only with this group or condition. By default all pairs are compared, unless there
+        are more than four levels and one is named like a control.
+    age_bin
+        Ages are rounded to this, by default a day. Widen it if groups were recorded a day apart.
+
+    Examples
+    --------
+    >>> study = pd.DataFrame({"culture": list("abcdef"), "group": ["wt"] * 3 + ["ko"] * 3,
+    ...                       "leaders": [3, 4, 5, 1, 1, 4]})
+    >>> compare_groups(study, "leaders").table[["first", "second", "difference"]]
+      first second  difference
+    0    wt     ko        -2.0
+    """
+    keys, values, notes = _tidy(recordings, measures, age_bin)
+    levels = {level for factor in _FACTORS for level in keys[factor]}
+    if reference is not None and str(reference) not in levels:
+        raise unknown_name("group or condition", reference, sorted(levels - {""}))
+    culture, age = (
+        pd.factorize(keys[k], use_na_sentinel=False)[0] for k in ("culture", "age_days")
+    )
+    rows = []
+    for pair in _pairs(keys, None if reference is None else str(reference), notes):
+        for measure in values:
+            column = values[measure].to_numpy()
+            sides = _by_culture_and_age(culture, age, column, pair.rows)
+            found = contrast(*sides)
+            valueless = sum(
+                len(set(culture[own]) - set(culture[own & np.isfinite(column)]))
+                for own in pair.rows
+            )
+            missing = f"Cultures without a value are left out ({valueless})." * bool(valueless)
+            found = found._replace(note=" ".join(filter(None, [found.note, missing, pair.note])))
+            rows.append((measure, *pair[:4], *found))
+    table = pd.DataFrame(rows, columns=[*_KEYS, *Contrast._fields])
+    table.insert(len(table.columns) - 1, "p_adjusted", holm(table["p_value"]))
+    each = _culture_curves(keys, values).groupby(["measure", *_FACTORS, "culture"], sort=False)
+    return GroupComparison(table, each["value"].mean().reset_index(), tuple(notes))
+
+
+def development_curves(
+    recordings: pd.DataFrame, measures: str | Sequence[str], *, age_bin: pq.Quantity | None = None
+) -> Development:
+    """Each measure's mean over cultures at each age, with a 95% interval, by group and condition.
+
+    It takes the same table as ``compare_groups``. The interval is empty at an age with fewer than
+    three cultures.
+    """
+    keys, values, notes = _tidy(recordings, measures, age_bin)
+    if ageless := int(keys["age_days"].isna().sum()):
+        notes.append(f"Recordings without an age are left out of the curves ({ageless}).")
+    each = _culture_curves(keys, values).dropna(subset="age_days").reset_index(drop=True)
+    by_age = each.groupby(["measure", *_FACTORS, "age_days"], sort=False)["value"]
+    table = by_age.agg(cultures="size", mean="mean", spread="std").reset_index()
+    low, high = mean_interval(table["mean"], table.pop("spread"), table["cultures"])
+    if (table["cultures"] < LEAST_CULTURES).any():
+        notes.append(f"An age with fewer than {LEAST_CULTURES} cultures has no interval.")
+    return Development(table.assign(low=low, high=high), each, tuple(notes))
+
+
+def in_order(levels: Sequence[str]) -> list[str]:
+    """The distinct names: a control first, and the rest with numbers in numerical order."""
+
+    def key(name: str) -> tuple[Any, ...]:
+        parts = re.split(r"([0-9]+\.?[0-9]*)", name.casefold())
+        natural = [float(part) if place % 2 else part for place, part in enumerate(parts)]
+        return not _CONTROL.fullmatch(name), natural, name
+
+    return sorted(set(levels), key=key)
+
+
+def _tidy(
+    recordings: pd.DataFrame, measures: str | Sequence[str], age_bin: pq.Quantity | None
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Each recording's culture, group, condition and age; its measures as floats; and notes."""
+    if not isinstance(recordings, pd.DataFrame):
+        raise ParameterError('this takes a table, such as pandas.read_csv("recordings.csv").')
+    table, notes = recordings.reset_index(drop=True), []
+    if "culture" not in table:
+        raise ParameterError(
+            "the table needs a culture column: recordings of one culture must count as one."
+        )
+    keys = pd.DataFrame({name: _names(table, name) for name in ("culture", *_FACTORS)})
+    if (unknown := keys["culture"] == "").any():
+        own = _names(table, "recording").where(lambda name: name != "", table.index.astype(str))
+        keys["culture"] = keys["culture"].mask(unknown, "recording " + own)
+        notes.append(
+            f"Recordings without a culture ({unknown.sum()}) each count as a culture of their own. "
+            "If some are of the same culture, say so, or the intervals are too narrow."
+        )
+    if (keys["group"] == "").all():
+        keys["group"] = _UNNAMED
+    days = 1.0 if age_bin is None else duration_seconds(age_bin, "age_bin") / 86_400
+    ages = _numbers(table, "age_days") if "age_days" in table else np.full(len(table), np.nan)
+    keys["age_days"] = days * np.floor(ages / days + 0.5)
+    names = dict.fromkeys([measures] if isinstance(measures, str) else measures)
+    if not names:
+        raise ParameterError("name at least one measure, a column of the table.")
+    return keys, pd.DataFrame({name: _numbers(table, name) for name in names}), notes
+
+
+def _names(table: pd.DataFrame, column: str) -> pd.Series:
+    cells = table[column].tolist() if column in table else [None] * len(table)
+    # A column of whole numbers with a gap in it comes out of a CSV file as floats.
+    texts = ["" if pd.isna(c) else f"{c:.15g}" if isinstance(c, float) else str(c) for c in cells]
+    return pd.Series([text.strip() for text in texts], dtype=object)
+
+
+def _numbers(table: pd.DataFrame, column: str) -> Floats:
+    if column not in table:
+        raise unknown_name("column", column, map(str, table.columns))
+    try:
+        numbers = pd.to_numeric(table[column]).to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise ParameterError(f'column "{column}" must hold numbers ({error}).') from None
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def _culture_curves(keys: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
+    long = pd.concat([keys.assign(measure=name, value=values[name]) for name in values])
+    order = ["measure", *_FACTORS, "culture", "age_days"]
+    long = long.dropna(subset="value").sort_values("age_days", kind="stable")
+    return long.groupby(order, sort=False, dropna=False)["value"].mean().reset_index()
+
+
+class _Pair(NamedTuple):
+    by: str
+    within: str
+    first: str
+    second: str
+    rows: tuple[np.ndarray, np.ndarray]
+    note: str = ""
+
+
+def _pairs(keys: pd.DataFrame, reference: str | None, notes: list[str]) -> Iterator[_Pair]:
+    for by, other in (_FACTORS, _FACTORS[::-1]):
+        own, others = keys[by].to_numpy(), keys[other].to_numpy()
+        # A recording with no condition beside some with one is the untreated one.
+        own = np.where(own == "", f"no {by}", own)
+        levels = in_order(list(own))
+        base = reference if reference in levels else None
+        if (
+            base is None
+            and len(levels) > _MOST_LEVELS_FOR_ALL_PAIRS
+            and _CONTROL.fullmatch(levels[0])
+        ):
+            base = levels[0]
+            notes.append(f"With {len(levels)} {by}s, each is compared only with {base}.")
+        pairs = [(base, level) for level in levels if level != base] if base else None
+        rows = {level: own == level for level in levels}
+        seen_with = {level: set(others[rows[level]]) for level in levels}
+        for first, second in pairs or itertools.combinations(levels, 2):
+            shared = in_order(list(seen_with[first] & seen_with[second]))
+            for within in shared:
+                both = rows[first] & (others == within), rows[second] & (others == within)
+                yield _Pair(by, within if len(set(others)) > 1 else "", first, second, both)
+            if not shared and by == "group":
+                # As with a control that has no dose: all that can be compared is the whole groups.
+                note = "The groups differ in condition too."
+                yield _Pair(by, "", first, second, (rows[first], rows[second]), note)
+
+
+def _by_culture_and_age(
+    culture: np.ndarray, age: np.ndarray, values: Floats, sides: tuple[np.ndarray, np.ndarray]
+) -> list[Floats]:
+    """For each side, a (culture, age) matrix of means; NaN where there is none."""
+    shape, means = (culture.max() + 1, age.max() + 1), []
+    for side in sides:
+        rows = side & np.isfinite(values)
+        cells = np.ravel_multi_index((culture[rows], age[rows]), shape)
+        sums, n = (np.bincount(cells, w, math.prod(shape)) for w in (values[rows], None))
+        means.append((sums / np.where(n > 0, n, np.nan)).reshape(shape))
+    return means

@@ -1,0 +1,1 @@
+"""Which electrodes start the bursts."""

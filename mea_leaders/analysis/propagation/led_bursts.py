@@ -1,0 +1,63 @@
+"""The strongest leaders, and the bursts that each of them opened."""
+
+import numpy as np
+
+from mea_leaders.analysis.leaders.leadership import Leaders
+from mea_leaders.analysis.leaders.openers import openers
+from mea_leaders.analysis.spikes.surrogates import canonical_rank
+from mea_leaders.utils.arrays import Rows
+from mea_leaders.utils.errors import ParameterError
+
+MOST_LEADERS = 5
+_ROUNDS = 4
+
+
+def mostly_chance(leaders: Leaders) -> bool:
+    """Whether so many of the bursts could be chance that leadership was not tested."""
+    return len(leaders.bursts) > 0 and bool(np.isnan(leaders.electrode_columns()["p_value"]).all())
+
+
+def strongest_leaders(leaders: Leaders, most: int = MOST_LEADERS, *, wanted: int = 0) -> Rows:
+    """Electrode rows: the confirmed leaders, then those of the paper's rule, by bursts opened.
+
+    With fewer than ``wanted`` confirmed, an excess share whose own interval is above zero will do.
+    """
+    columns = leaders.electrode_columns()
+    confirmed = columns["confirmed"]
+    likely = (columns["excess_low"] > 0) & (confirmed.sum() < wanted)
+    rows = np.flatnonzero(confirmed | columns["leader"] | likely)
+    keys = [-np.round(columns["bursts_opened"][rows], 9), ~confirmed[rows]]
+    if len(np.unique(keys[0])) < len(rows):
+        keys.insert(0, canonical_rank(leaders.bursts.recording)[rows])
+    return rows[np.lexsort(keys)[:most]]
+
+
+def led_bursts(leaders: Leaders, rows: Rows) -> tuple[Rows, Rows]:
+    """The bursts from rest that one of ``rows`` more likely opened than not, and its place there.
+
+    On a busy array the first spike is often a bystander's, so each early spike's credit is weighed,
+    by Bayes' rule, with how much more often than expected its electrode opens bursts.
+    """
+    if not len(rows):
+        return rows, rows
+    bursts = leaders.bursts
+    burst, electrode, credit = openers(bursts)
+    place = np.full(bursts.recording.n_electrodes, len(rows))
+    place[rows] = np.arange(len(rows))
+    width = len(rows) + 1
+    cells = burst * width + place[electrode]
+    credits = np.bincount(cells, credit, len(bursts) * width).reshape(-1, width)
+    numbers = np.flatnonzero(credits.any(axis=1))
+    chances = credits = credits[numbers]
+    expected = np.nan_to_num(leaders.electrode_columns()["expected_share"][rows])
+    expected = np.maximum(np.append(expected, 1 - expected.sum()), 1e-3 / len(place))
+    for _ in range(_ROUNDS):
+        chances = credits * chances.sum(axis=0) / expected
+        chances /= chances.sum(axis=1, keepdims=True)
+    led, led_by = np.nonzero(chances[:, :-1] > 0.5 + 1e-9)
+    return numbers[led], led_by
+
+
+def check_whole_number(value: object, name: str, *, at_least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < at_least:
+        raise ParameterError(f"{name} must be a whole number, {at_least} or more; got {value!r}.")

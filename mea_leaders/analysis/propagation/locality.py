@@ -1,0 +1,283 @@
+"""Whether activity starts in one neighbourhood: Eckmann et al. (2008), section 3.4 and Fig. 4."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mea_leaders.analysis.arguments import AnalysisInput
+from mea_leaders.analysis.bursts.detection import Bursts, aborted_spans, from_rest, spans
+from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
+from mea_leaders.analysis.propagation.information import (
+    Curve,
+    Geometry,
+    geometry,
+    information_curve,
+)
+from mea_leaders.analysis.propagation.led_bursts import (
+    check_whole_number,
+    led_bursts,
+    strongest_leaders,
+)
+from mea_leaders.analysis.propagation.span_counts import (
+    MOST_ELECTRODES,
+    busiest,
+    span_counts,
+    thinned,
+)
+from mea_leaders.analysis.result import Result
+from mea_leaders.stats.decay import Decay, fit_decay
+from mea_leaders.stats.significance import ALPHA
+from mea_leaders.utils.arrays import Floats, Rows
+from mea_leaders.utils.seeds import random_generator
+
+PHASES = {"preburst": "pre-bursts", "burst": "bursts", "aborted": "aborted bursts"}
+_FEWEST_DISTANCES = 3
+_FEWEST_INTERVALS = 20
+_FEWEST_ELECTRODES = 6
+_MOST_E_FOLDS_TO_NEIGHBOUR = 4.0
+_CURVE_COLUMNS = ["phase", "distance_um", "pairs", "information_bits", "low_bits", "high_bits"]
+
+
+class Fits(NamedTuple):
+    """The decay of one phase: a row of ``Locality.fits``. NaN where no decay is seen."""
+
+    p_value: float = math.nan
+    length_um: float = math.nan
+    length_low_um: float = math.nan
+    length_high_um: float = math.nan
+    amplitude_bits: float = math.nan
+    floor_bits: float = math.nan
+    exponential_r2: float = math.nan
+    paper_length_um: float = math.nan
+    """Of the exponential without a floor, whether or not that suits the curve."""
+    exponent: float = math.nan
+    exponent_low: float = math.nan
+    exponent_high: float = math.nan
+    power_law_bits: float = math.nan
+    """The power law's value at 1 µm."""
+    power_law_r2: float = math.nan
+
+
+def _fit(curve: Curve, places: Geometry) -> Fits:
+    """The fits that the test and the curve support. An open end of an interval is NaN."""
+    fits = Fits(curve.p_value)
+    if curve.p_value > ALPHA:
+        return fits
+    # Electrodes that avoid each other share information too, which is no part of the decay.
+    together, distance = curve.correlation > 0, places.distance_um
+
+    def margins(contrasts: Floats) -> Floats:
+        return curve.margins(contrasts * together[:, None])
+
+    def measured(fit: Decay, x: Floats, steepest: float) -> bool:
+        """It surely falls; or it falls by a factor of e within the array, and not at once."""
+        bounded = math.isfinite(fit.high) and fit.rate * (x[-1] - x[0]) > 1
+        return fit.rate < steepest and (fit.low > 0 or bounded)
+
+    data = curve.information * together, places.pairs, margins
+    # What all pairs share, such as the bystanders of a long interval, would pass for a slow decay
+    # if the exponential had no floor.
+    plain, floored = fit_decay(distance, *data), fit_decay(distance, *data, floor=True)
+    steepest = _MOST_E_FOLDS_TO_NEIGHBOUR / distance[0]
+    if measured(floored, distance, steepest):
+        # The floor may be zero, so whatever suits the plain exponential is in the interval too.
+        shortest = 1 / float(np.fmax(floored.high, plain.high))
+        longest = 1 / floored.low if floored.low > 0 else math.nan
+        shape = floored.amplitude, floored.floor, floored.r_squared
+        fits = Fits(curve.p_value, 1 / floored.rate, shortest, longest, *shape)
+    if measured(plain, distance, steepest):
+        fits = fits._replace(paper_length_um=1 / plain.rate)
+    if measured(power := fit_decay(np.log(distance), *data), np.log(distance), math.inf):
+        low, high = (end if math.isfinite(end) else math.nan for end in (power.low, power.high))
+        fits = fits._replace(
+            exponent=power.rate,
+            exponent_low=low,
+            exponent_high=high,
+            power_law_bits=power.amplitude,
+            power_law_r2=power.r_squared,
+        )
+    return fits
+
+
+def _in_words(fits: Fits) -> str:
+    low, high = fits.length_low_um, fits.length_high_um
+    reach = (
+        f"from {low:,.0f}, with no upper end" if math.isnan(high) else f"{low:,.0f} to {high:,.0f}"
+    )
+    return f"{fits.length_um:,.0f} µm (95% interval {reach})"
+
+
+class _Phase(NamedTuple):
+    intervals: int
+    curve: Curve | None = None
+    fits: Fits = Fits()
+
+
+@dataclass(frozen=True, eq=False)
+class Locality(Result):
+    """Mutual information against distance. Made by ``locality``."""
+
+    leaders: Leaders
+    seed: int
+    notes: tuple[str, ...]
+    _places: Geometry | None = field(repr=False)
+    _phases: dict[str, _Phase] = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"<Locality: {self.describe()}>"
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """One row per phase (``preburst``, ``burst``, ``aborted``) and distance.
+
+        ``information_bits`` is the mean over ``pairs`` less ``baseline_bits``, with its 95%
+        interval. Information has no sign, so ``correlation`` tells firing together from avoidance.
+        """
+        rows = []
+        for name, (_, curve, _) in self._phases.items():
+            if curve and self._places:
+                bits, margin = curve.information, curve.margins(np.eye(len(self._places.pairs)))
+                where = [name] * len(bits), self._places.distance_um, self._places.pairs.astype(int)
+                what = bits, bits - margin, bits + margin, curve.baseline, curve.correlation
+                rows += list(zip(*where, *what, strict=True))
+        return pd.DataFrame(rows, columns=[*_CURVE_COLUMNS, "baseline_bits", "correlation"])
+
+    @property
+    def fits(self) -> pd.DataFrame:
+        """One row per phase: the test, A exp(−d / length) + floor, and A d^(−exponent)."""
+        rows = [(phase.intervals, *phase.fits) for phase in self._phases.values()]
+        index = pd.Index(list(self._phases), name="phase")
+        return pd.DataFrame(rows, index, ["intervals", *Fits._fields])
+
+    @cached_property
+    def followers(self) -> pd.DataFrame:
+        """For each of the strongest leaders (columns), the share of the pre-bursts that it opened
+        in which each electrode (rows) fired. The inset of the paper's Fig. 4."""
+        bursts = self.leaders.bursts
+        recording, found = bursts.recording, spans(bursts)
+        rows = strongest_leaders(self.leaders)
+        numbers, led_by = led_bursts(self.leaders, rows)
+        shares = {}
+        for place, row in enumerate(rows):
+            own, fired = numbers[led_by == place], np.zeros(recording.n_electrodes)
+            for first, onset in zip(found.first[own], found.onset[own], strict=True):
+                if row in (present := recording.electrode_index[first:onset]):
+                    fired[present] += 1
+            if fired[row]:
+                shares[recording.labels[row]] = fired / fired[row]
+        return pd.DataFrame(shares, index=recording.labels)
+
+    def summary(self) -> dict[str, Any]:
+        before, during, aborted = (self._phases[name].fits for name in PHASES)
+        return {
+            "locality_um": before.length_um,
+            "locality_low_um": before.length_low_um,
+            "locality_high_um": before.length_high_um,
+            "locality_p": before.p_value,
+            "locality_paper_um": before.paper_length_um,
+            "locality_exponent": before.exponent,
+            "burst_locality_um": during.length_um,
+            "burst_locality_exponent": during.exponent,
+            "aborted_locality_um": aborted.length_um,
+        }
+
+    def describe(self) -> str:
+        fits, during = self._phases["preburst"].fits, self._phases["burst"].fits
+        if math.isnan(fits.length_um):
+            return self.notes[0]
+        text = (
+            "Pre-bursts are local: the information that two electrodes share falls with a length "
+            f"scale of {_in_words(fits)}."
+        )
+        if math.isnan(during.length_um):
+            return f"{text} The bursts themselves give no length scale."
+        return f"{text} In the bursts themselves it is {during.length_um:,.0f} µm."
+
+
+def locality(data: AnalysisInput, *, seed: int = 0) -> Locality:
+    """How the mutual information of two electrodes falls with the distance between them.
+
+    In each pre-burst, burst and aborted burst an electrode either fires or does not (Eckmann et
+    al. 2008, section 2.3.4). A pair's information, in bits and less its mean over all shuffles, is
+    averaged by distance and fitted with an exponential and a power law. A fit is given only where
+    near electrodes fire together more than far ones, by a permutation of the positions that
+    ``seed`` decides, and the information falls too.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> 100 < locality(ml.simulators.planted(locality_um=200)).summary()["locality_um"] < 400
+    True
+    """
+    check_whole_number(seed, "seed", at_least=0)
+    leaders = as_leaders(data)
+    recording = leaders.bursts.recording
+    intervals = _intervals(leaders.bursts)
+    phases = {name: _Phase(len(first)) for name, (first, _) in intervals.items()}
+
+    def left_out(reason: str) -> Locality:
+        return Locality(leaders, seed, (f"Locality is left out: {reason}.",), None, phases)
+
+    if (positions := recording.positions) is None:
+        return left_out("the electrodes' positions are not known")
+    if not len(leaders.bursts):
+        return left_out("there are no bursts")
+    fired = recording.spike_counts > 0
+    placed = fired & np.isfinite(positions).all(axis=1)
+    if len(electrodes := busiest(recording, placed)) < _FEWEST_ELECTRODES:
+        return left_out(f"fewer than {_FEWEST_ELECTRODES} electrodes with a position fired")
+    if len((places := geometry(positions[electrodes])).pairs) < _FEWEST_DISTANCES:
+        return left_out(f"the electrodes lie at fewer than {_FEWEST_DISTANCES} distances")
+
+    for number, (name, (first, stop)) in enumerate(intervals.items()):
+        if len(first) >= _FEWEST_INTERVALS:
+            counts = span_counts(recording, electrodes, first, stop)
+            curve = information_curve(counts > 0, places, random_generator(seed, number))
+            phases[name] = _Phase(len(first), curve, _fit(curve, places))
+    notes = _why_no_length(phases["preburst"])
+    if unplaced := np.count_nonzero(fired & ~placed):
+        notes.append(f"Locality leaves out the electrodes without a position ({unplaced:,}).")
+    if placed.sum() > MOST_ELECTRODES:
+        notes.append(f"Locality uses the {MOST_ELECTRODES} most active electrodes.")
+    return Locality(leaders, seed, tuple(notes), places, phases)
+
+
+def _intervals(bursts: Bursts) -> dict[str, tuple[Rows, Rows]]:
+    found, rested = spans(bursts), from_rest(bursts)
+    preceded = rested & (found.onset > found.first)
+    every = (
+        (found.first[preceded], found.onset[preceded]),
+        (found.onset[rested], found.stop[rested]),
+        aborted_spans(bursts),
+    )
+    return {
+        name: (first[thinned(len(first))], stop[thinned(len(first))])
+        for name, (first, stop) in zip(PHASES, every, strict=True)
+    }
+
+
+def _why_no_length(phase: _Phase) -> list[str]:
+    p_value = phase.fits.p_value
+    if phase.curve is None:
+        reason = f"it takes {_FEWEST_INTERVALS} pre-bursts, and there are {phase.intervals}"
+    elif p_value > ALPHA:
+        reason = (
+            "in pre-bursts, near electrodes are not seen to fire together more than far ones "
+            f"(p = {p_value:.2g})"
+        )
+    elif math.isnan(phase.fits.length_um):
+        reason = (
+            f"in pre-bursts, near electrodes fire together more than far ones (p = {p_value:.2g}), "
+            "but the fall of their information is too weak, or too abrupt, to measure"
+        )
+    elif math.isnan(phase.fits.length_high_um):
+        return ["The length scale is rough: its interval has no upper end."]
+    else:
+        return []
+    return [f"No length scale: {reason}."]

@@ -1,0 +1,376 @@
+"""Whether leaders tell a pre-burst from an aborted burst: Eckmann et al. (2008), Fig. 6."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mea_leaders.analysis.arguments import AnalysisInput
+from mea_leaders.analysis.bursts import runs
+from mea_leaders.analysis.bursts.detection import Bursts, aborted_spans, from_rest, spans
+from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
+from mea_leaders.analysis.leaders.openers import openers
+from mea_leaders.analysis.propagation.led_bursts import (
+    MOST_LEADERS,
+    check_whole_number,
+    mostly_chance,
+)
+from mea_leaders.analysis.result import Result
+from mea_leaders.core.units import time_tolerance
+from mea_leaders.stats.intervals import wilson_interval
+from mea_leaders.stats.significance import ALPHA
+from mea_leaders.utils.arrays import Floats, Index, Mask, Rows
+from mea_leaders.utils.jit import kernel
+from mea_leaders.utils.seeds import random_generator
+
+_STRETCHES, _FIRST_TESTED = 10, 2
+_FEWEST_EACH, _FEWEST_COMPARED = 10, 3
+_MOST_RUNS = 500_000
+_SCORE_DIGITS = 3
+_LEAST_EVIDENCE = 1.0
+_PERMUTATIONS, _ENOUGH_EXCEEDING = 1999, 100
+_Z = 1.959964
+
+
+class _Runs(NamedTuple):
+    """The tested runs. Each is compared only with those of its stratum: of the same stretch, so
+    that drift adds nothing, and with as many electrodes, since more hold more of any set."""
+
+    stretch: Rows
+    stratum: Rows
+    burst: Mask
+    leaders: Rows
+    score: Floats
+
+    def mean_of_like(self, values: NDArray[Any]) -> Floats:
+        """For each run, the mean over its stratum."""
+        return np.bincount(self.stratum, values)[self.stratum] / self.sizes()
+
+    def sizes(self) -> Rows:
+        return np.bincount(self.stratum)[self.stratum]
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction(Result):
+    """How well the leaders among a run's first spikes predict a burst. Made by ``predict_bursts``.
+
+    ``auc`` is the chance that a run which becomes a burst scores above a like one that is aborted.
+    """
+
+    leaders: Leaders
+    first_spikes: int
+    max_leaders: int
+    seed: int
+    notes: tuple[str, ...]
+    p_value: float
+    _chosen: Mask = field(repr=False)
+    _runs: _Runs = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"<Prediction: {self.describe()}>"
+
+    @property
+    def auc(self) -> float:
+        return self._auc[0]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The paper's Fig. 6: one row per number of leaders among the first spikes.
+
+        ``paper_ratio`` is the share of these runs that become bursts over that of all runs.
+        ``ratio``, with its 95% interval, is ``bursts`` over ``expected_bursts``: the number that
+        runs with as many electrodes give at the same time of the recording.
+        """
+        tested = self._runs
+        seen, row = np.unique(tested.leaders, return_inverse=True)
+        shape = _STRETCHES, len(seen)
+        total, bursts, usual = (
+            np.bincount(tested.stretch * shape[1] + row, values, math.prod(shape)).reshape(shape)
+            for values in (None, tested.burst, tested.mean_of_like(tested.burst))
+        )
+        n, hits, expected = total.sum(axis=0), bursts.sum(axis=0), usual.sum(axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share, ratio = hits / n, hits / expected
+            # Runs close in time are alike, and then count for fewer than they are.
+            scatter = ((bursts - ratio * usual) ** 2).sum(axis=0)
+            inflation = np.fmax(1, scatter / (hits * (1 - share) + 1e-9))
+            # A row that holds most of the runs also sets most of its own expectation.
+            free = np.maximum(1 - expected / expected.sum(), 1e-9)
+            low, high = (
+                wilson_interval(share, n / inflation / free)
+                * n
+                / np.where(expected > 0, expected, np.nan)
+            )
+            columns = {"leaders": seen, "runs": n, "bursts": hits.astype(int)}
+            columns |= {"expected_bursts": expected, "ratio": ratio, "low": low, "high": high}
+            return pd.DataFrame({**columns, "paper_ratio": share * n.sum() / hits.sum()})
+
+    @property
+    def chosen(self) -> list[list[str]]:
+        """For each tested stretch, the leaders that the recording before it gave."""
+        labels = self.leaders.bursts.recording.labels
+        return [list(labels[chosen]) for chosen in self._chosen]
+
+    def summary(self) -> dict[str, Any]:
+        auc, low, high = self._auc
+        return {
+            "prediction_auc": auc,
+            "prediction_auc_low": low,
+            "prediction_auc_high": high,
+            "prediction_p": self.p_value,
+        }
+
+    def describe(self) -> str:
+        if math.isnan(self.p_value):
+            return self.notes[0]
+        auc, low, high = self._auc
+        aborted, bursts = np.bincount(self._runs.burst)
+        unconfirmed = " None is confirmed, so these leaders are only the likeliest electrodes."
+        unconfirmed *= not self.leaders.confirmed
+        verdict = "predict" if self.p_value <= ALPHA else "are not seen to predict"
+        return (
+            f"Leaders among a run's first {self.first_spikes} spikes {verdict} a burst better than "
+            f"other electrodes do (p = {self.p_value:.2g}). On {bursts:,} bursts and "
+            f"{aborted:,} aborted bursts that had no part in choosing the leaders, the AUC is "
+            f"{auc:.2f} (95% interval {low:.2f} to {high:.2f}; chance is 0.5).{unconfirmed}"
+        )
+
+    @cached_property
+    def _auc(self) -> tuple[float, float, float]:
+        from scipy.special import stdtrit
+
+        tested = self._runs
+        if not len(tested.score):
+            return math.nan, math.nan, math.nan
+        levels, level = np.unique(tested.score, return_inverse=True)
+        shape = int(tested.stratum.max()) + 1, 2, len(levels)
+        cells = np.ravel_multi_index((tested.stratum, tested.burst, level), shape)
+        counts = np.bincount(cells, minlength=math.prod(shape)).reshape(shape)
+        mixed = counts.sum(axis=2).all(axis=1)
+        stretch = np.empty(shape[0], np.int64)
+        stretch[tested.stratum] = tested.stretch
+        counts, stretch = counts[mixed], stretch[mixed]
+        sizes = counts.sum(axis=2)
+        shares = counts / sizes[..., None]
+        below = shares.cumsum(axis=2) - shares / 2
+        # Each run's share of the other kind that it is ranked rightly against.
+        right = np.stack([1 - below[:, 1], below[:, 0]], axis=1)
+        each = (shares[:, 1] * right[:, 1]).sum(axis=1)
+        weights = sizes.prod(axis=1) / sizes.sum(axis=1)
+        weights /= weights.sum()
+        auc = float(weights @ each)
+        # DeLong's variance takes runs as independent; the scatter between stretches does not.
+        variances = ((shares * (right - auc) ** 2).sum(axis=2) / sizes).sum(axis=1)
+        margin = _Z * math.sqrt(weights**2 @ variances)
+        parts = np.bincount(stretch, weights)
+        if (freedom := np.count_nonzero(parts) - 1) > 1:
+            scatter = np.bincount(stretch, weights * (each - auc)) / np.sqrt(1 - parts)
+            margin = max(margin, float(stdtrit(freedom, 0.975) * np.linalg.norm(scatter)))
+        return auc, max(0.0, auc - margin), min(1.0, auc + margin)
+
+
+def predict_bursts(
+    data: AnalysisInput, *, first_spikes: int = 5, max_leaders: int = MOST_LEADERS, seed: int = 0
+) -> Prediction:
+    """Predict from a run's first spikes whether it becomes a burst or is aborted.
+
+    The table counts the different leaders among them (Eckmann et al. 2008, section 3.6). The
+    predictor also heeds their order: a leader scores 1 as the run's first electrode, 1/2 as its
+    second, and so on. The recording is cut into ten stretches, and each from the third on is
+    predicted with leaders chosen from those before it. The p-value is small only if the leaders
+    predict, and do so better than other electrodes in their place.
+
+    Parameters
+    ----------
+    first_spikes
+        How many spikes the predictor sees. Shorter runs are left out.
+    max_leaders
+        How many leaders it uses at most.
+    seed
+        For the permutations.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> predict_bursts(ml.simulators.planted()).auc > 0.6
+    True
+    """
+    check_whole_number(first_spikes, "first_spikes", at_least=2)
+    check_whole_number(max_leaders, "max_leaders", at_least=1)
+    check_whole_number(seed, "seed", at_least=0)
+    leaders = as_leaders(data)
+    bursts, recording = leaders.bursts, leaders.bursts.recording
+    options = leaders, first_spikes, max_leaders, seed
+
+    def left_out(reason: str) -> Prediction:
+        notes, none = (f"Prediction is not tested: {reason}.",), np.empty(0, np.int64)
+        nothing = _Runs(none, none, none > 0, none, np.empty(0))
+        return Prediction(*options, notes, math.nan, np.empty((0, 0), bool), nothing)
+
+    too_few = (
+        f"it takes {_FEWEST_EACH} bursts and {_FEWEST_EACH} aborted bursts of {first_spikes} "
+        "spikes or more, beside those that choose the leaders"
+    )
+    rested = np.flatnonzero(from_rest(bursts))
+    if len(rested) < _FEWEST_EACH or first_spikes > recording.n_spikes:
+        return left_out(too_few)
+    if mostly_chance(leaders):
+        return left_out("most of the bursts could be chance")
+    # A stretch ends with a burst, and so holds the aborted bursts that lead up to it.
+    last = rested[np.arange(1, _STRETCHES) * len(rested) // _STRETCHES - 1]
+    edges = np.concatenate([[0], spans(bursts).stop[last], [recording.n_spikes]])
+    chosen = _choose_leaders(bursts, edges, max_leaders)
+    first, burst = _tested_runs(bursts, edges[_FIRST_TESTED], first_spikes)
+    step = max(1, -(-len(first) // _MOST_RUNS))
+    first, burst = first[::step].copy(), burst[::step]
+    stretch = np.searchsorted(edges, first, side="right") - 1 - _FIRST_TESTED
+    if min(burst.sum(), (~burst).sum()) < _FEWEST_EACH:
+        return left_out(too_few)
+    led = chosen.sum(axis=1) > 0
+    kept = led[stretch]
+    first, burst, stretch = first[kept], burst[kept], stretch[kept]
+    if min(burst.sum(), (~burst).sum()) < _FEWEST_EACH:
+        return left_out("no electrode stands out as a leader early enough in the recording")
+
+    times, index = recording.times, recording.electrode_index
+    run, electrode, weight = _first_electrodes(
+        times, index, recording.n_electrodes, first, first_spikes, time_tolerance(times)
+    )
+    leads = chosen[stretch[run], electrode]
+    stratum = stretch * (first_spikes + 1) + np.minimum(np.bincount(run), first_spikes)
+    count, score = np.bincount(run, leads).astype(np.int64), np.bincount(run, leads * weight)
+    tested = _Runs(stretch, stratum, burst, count, np.round(score, _SCORE_DIGITS))
+    usual = tested.mean_of_like(burst)
+    if min(usual @ ~burst, (1 - usual) @ burst) < _FEWEST_COMPARED:
+        return left_out("too few bursts have aborted bursts like them to be compared with")
+    cells = stretch[run] * recording.n_electrodes + electrode
+    gains = np.bincount(cells, (burst - usual)[run] * weight, chosen.size).astype(np.float64)
+    p_value = max(
+        _against_outcomes(tested, usual),
+        _against_electrodes(bursts, chosen, gains.reshape(chosen.shape), seed),
+    )
+    thinning = (f"Prediction uses one run in {step:,}.",) if step > 1 else ()
+    return Prediction(*options, thinning, p_value, chosen[led], tested)
+
+
+def _tested_runs(bursts: Bursts, start: int, min_spikes: int) -> tuple[Rows, Mask]:
+    """The first spike of each run from the row ``start`` on, and whether it becomes a burst."""
+    found, times = spans(bursts), bursts.recording.times
+    aborted = aborted_spans(bursts, min_spikes=min_spikes)[0]
+    aborted = aborted[np.searchsorted(aborted, start) :]
+    # The rule that leaves out reverberations must hold for both outcomes.
+    quiet = times[aborted] - times[found.stop[np.searchsorted(found.first, aborted) - 1] - 1]
+    aborted = aborted[quiet >= bursts.reverberation_limit_s - time_tolerance(times)]
+    usable = from_rest(bursts) & (found.stop - found.first >= min_spikes)
+    first = np.append(aborted, found.first[usable & (found.first >= start)])
+    return (first, np.arange(len(first)) >= len(aborted))
+
+
+def _choose_leaders(bursts: Bursts, edges: Rows, most: int) -> Mask:
+    """For each tested stretch, who opened clearly more of the earlier bursts than its firing
+    between or within them would explain."""
+    recording, n = bursts.recording, bursts.recording.n_electrodes
+    earlier = slice(_FIRST_TESTED - 1, _STRETCHES - 1)
+    burst, electrode, credit = openers(bursts)
+    stretch = np.searchsorted(edges, spans(bursts).first, side="right")[burst] - 1
+    opened = np.bincount(stretch * n + electrode, credit, _STRETCHES * n).reshape(-1, n)
+    opened = opened.cumsum(axis=0)[earlier]
+    spikes = _spikes_by_stretch(recording.electrode_index, bursts.spike_classes, edges[:-1], n)
+    spikes = spikes.cumsum(axis=0)[earlier] + 0.5 * (recording.spike_counts > 0)
+    share = (spikes / spikes.sum(axis=2, keepdims=True)).max(axis=1)
+    sharpness = (credit**2).sum() / credit.sum()
+    # Square roots give rare and busy electrodes the same variance, where the paper's score would
+    # favour one that hardly fires and opened a burst once.
+    expected = opened.sum(axis=1, keepdims=True) * share
+    root = np.sqrt(np.stack([opened, expected]) / sharpness + 0.375)
+    evidence = np.round(2 * (root[0] - root[1]), 9)
+    # Electrodes that tie for the last place are all left out, so that their order decides nothing.
+    runner_up = np.sort(evidence, axis=1)[:, -most - 1, None] if n > most else -np.inf
+    return evidence > np.maximum(runner_up, _LEAST_EVIDENCE)
+
+
+def _against_outcomes(tested: _Runs, usual: Floats) -> float:
+    """Mantel's test of the score, against shuffling the outcomes within each stratum."""
+    from scipy.special import ndtr
+
+    sizes, extra = tested.sizes(), tested.score - tested.mean_of_like(tested.score)
+    variance = (usual * (1 - usual) * sizes / np.maximum(sizes - 1, 1)) @ extra**2
+    return float(ndtr(-(tested.burst @ extra) / math.sqrt(variance))) if variance > 1e-12 else 1.0
+
+
+def _against_electrodes(bursts: Bursts, chosen: Mask, gains: Floats, seed: int) -> float:
+    """The test against giving the leaders' parts to other electrodes.
+
+    ``gains`` is what each electrode would add to the predictor's success in each stretch. Whatever
+    of it goes with firing between bursts is no merit of leaders, and is taken off.
+    """
+    fired = np.flatnonzero(bursts.recording.spike_counts)
+    gains, starts = gains[:, fired], spans(bursts).quiet_starts[fired]
+    gains, starts = gains - gains.mean(axis=1, keepdims=True), starts - starts.mean()
+    gains -= np.outer(gains @ starts / (starts @ starts or 1), starts)
+    ever = np.flatnonzero(chosen[:, fired].any(axis=0))
+    parts = chosen[:, fired[ever]].T
+    # An order that the data decide, so that the random numbers do not depend on the labels.
+    order = np.lexsort(np.round(gains, 9))
+    stand_ins = (parts[np.lexsort(parts.T)] @ gains)[:, order]
+    draws = random_generator(seed).random((_PERMUTATIONS, len(ever)), dtype=np.float32)
+    return _replaced(np.ascontiguousarray(stand_ins), (parts.T * gains[:, ever]).sum(), draws)
+
+
+@kernel
+def _replaced(stand_ins: Floats, observed: float, draws: NDArray[np.float32]) -> float:
+    """How often the rows, each given a column of its own at random, add up to ``observed``."""
+    columns, exceeding = np.arange(stand_ins.shape[1]), 0
+    for number in range(len(draws)):
+        total = 0.0
+        for row in range(len(stand_ins)):
+            pick = row + int(draws[number, row] * float(len(columns) - row))
+            columns[row], columns[pick] = columns[pick], columns[row]
+            total += stand_ins[row, columns[row]]
+        exceeding += total >= observed - 1e-9
+        if exceeding == _ENOUGH_EXCEEDING:
+            return exceeding / (number + 1)
+    return (exceeding + 1) / (len(draws) + 1)
+
+
+@kernel
+def _spikes_by_stretch(index: Index, classes: NDArray[np.int8], edges: Rows, n: int) -> Rows:
+    """Spikes by stretch, by whether their run is a burst's, and by electrode."""
+    spikes = np.zeros((len(edges) - 1, 2, n), np.int64)
+    for stretch in range(len(edges) - 1):
+        for i in range(edges[stretch], edges[stretch + 1]):
+            spikes[stretch, int(classes[i] >= runs.PRE_BURST), index[i]] += 1
+    return spikes
+
+
+@kernel
+def _first_electrodes(
+    times: Floats, index: Index, n_electrodes: int, first: Rows, spikes: int, slack: float
+) -> tuple[Rows, Rows, Floats]:
+    """(run, electrode, weight): who fired in each run's first ``spikes``, or tied with the last.
+
+    The weight is 1 over the electrode's place in the run, and electrodes that tie share a place.
+    """
+    stop, room = first + spikes, 0
+    for run in range(len(first)):
+        last = times[stop[run] - 1]
+        while stop[run] < len(times) and times[stop[run]] - last < slack:
+            stop[run] += 1
+        room += stop[run] - first[run]
+    numbers, electrodes = np.empty(room, np.int64), np.empty(room, np.int64)
+    weights, seen_in, count = np.empty(room), np.full(n_electrodes, -1), 0
+    for run in range(len(first)):
+        before, weight = count, 1.0
+        for i in range(first[run], stop[run]):
+            if i > first[run] and times[i] - times[i - 1] >= slack:
+                weight = 1 / (1 + count - before)
+            numbers[count], electrodes[count], weights[count] = run, index[i], weight
+            count += seen_in[index[i]] != run
+            seen_in[index[i]] = run
+    return numbers[:count], electrodes[:count], weights[:count]

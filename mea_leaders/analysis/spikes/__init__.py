@@ -1,0 +1,1 @@
+"""Single spike trains, and pairs of them."""

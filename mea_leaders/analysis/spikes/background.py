@@ -1,0 +1,49 @@
+"""How busy an array is between its bursts."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mea_leaders.core.recording import Recording
+from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.jit import kernel
+
+ACTIVE_HZ = 5 / 60
+_BINS_PER_OCTAVE, _OCTAVES = 8, 24
+# In a Poisson process, half the time passes in intervals longer than this many mean intervals.
+_HALF_TIME_INTERVAL = 1.678
+
+
+def active_electrodes(recording: Recording) -> int:
+    """How many electrodes fire at least 5 spikes a minute."""
+    counts = recording.spike_counts
+    return int(np.count_nonzero((counts > 0) & (counts >= ACTIVE_HZ * recording.duration_s)))
+
+
+def background_rate_hz(recording: Recording) -> float:
+    """How often, between bursts, something fires anywhere on the array.
+
+    It is read from the length of the interval in which a typical moment lies. Bursts and trains
+    hold many spikes but little time, so they hardly move it, and it needs no burst parameters.
+    """
+    spent = _time_by_interval(recording.times)
+    if not spent.any():
+        return 0.0
+    middle = np.searchsorted(np.cumsum(spent), spent.sum() / 2)
+    return float(_HALF_TIME_INTERVAL / 2 ** ((middle + 0.5) / _BINS_PER_OCTAVE - _OCTAVES))
+
+
+@kernel
+def _time_by_interval(times: Floats) -> NDArray[np.float64]:
+    """The time spent in intervals between spikes, binned by the logarithm of their length."""
+    spent = np.zeros(2 * _OCTAVES * _BINS_PER_OCTAVE)
+    # Intervals this short fill under half the time, so the middle is not among them.
+    short = max(2.0**-_OCTAVES, 0.4 * (times[-1] - times[0]) / len(times)) if len(times) else 0.0
+    for i in range(1, len(times)):
+        interval = times[i] - times[i - 1]
+        if interval <= short:
+            spent[0] += interval
+        else:
+            # The offset keeps round intervals, such as 0.5 s, off the edge of a bin.
+            place = int((np.log2(interval) + _OCTAVES) * _BINS_PER_OCTAVE + 1e-4)
+            spent[min(place, len(spent) - 1)] += interval
+    return spent

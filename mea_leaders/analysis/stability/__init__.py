@@ -1,0 +1,1 @@
+"""How leadership changes over time."""

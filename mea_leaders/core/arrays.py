@@ -1,7 +1,0 @@
-"""Names for the kinds of array that most modules pass around."""
-
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]

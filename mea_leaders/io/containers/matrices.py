@@ -1,0 +1,65 @@
+"""What a bare matrix holds, judged by its numbers. Where they leave doubt, nothing is concluded."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mea_leaders.io.containers.variable import Sparse
+
+
+def long_columns(matrix: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], int] | None:
+    """The times, the electrodes and the times' column from 1, if there is a row per spike."""
+    columns = matrix.T if matrix.shape[1] == 2 else matrix
+    if len(columns) != 2:
+        return None
+    labels_first, labels_second = (_could_be_labels(column) for column in columns)
+    if labels_first == labels_second:
+        return None
+    times, labels = columns[::-1] if labels_first else columns
+    # Two trains, the shorter padded with zeros, would pass for this too.
+    if (times < 0).any() or (labels[-1] == 0 and _unpadded(labels) is not None and labels.any()):
+        return None
+    return times, labels, 1 + labels_first
+
+
+def _could_be_labels(column: NDArray[Any]) -> bool:
+    whole = bool(((column >= 0) & (column == np.floor(column))).all())
+    return whole and 2 * len(pd.unique(column)) <= len(column)
+
+
+def padded_trains(matrix: NDArray[Any]) -> list[NDArray[Any]] | None:
+    """The trains of a matrix with one in each row or column, filled up with NaN or zeros."""
+    found = []
+    for lines in (matrix.T, matrix):
+        trains = []
+        for line in lines:
+            if (train := _unpadded(line)) is None:
+                break
+            trains.append(train)
+        else:
+            found.append(trains)
+    return found[0] if len(found) == 1 and any(map(len, found[0])) else None
+
+
+def _unpadded(line: NDArray[Any]) -> NDArray[Any] | None:
+    filled = np.flatnonzero((line != 0) & (line == line))
+    train = line[: filled[-1] + 1 if len(filled) else 0]
+    return train if (train[1:] > train[:-1]).all() and (train >= 0).all() else None
+
+
+def what_it_looks_like(value: Any) -> str | None:
+    """The name of the usual thing that is not spike times, if ``value`` is like one."""
+    if isinstance(value, list) and value:
+        value = value[0].value
+    if isinstance(value, Sparse):
+        return "binned counts"
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf" or value.size < 100:
+        return None
+    whole = bool((value == np.floor(value.astype(np.float64))).all())
+    if whole and value.min() == 0 and 2 * np.count_nonzero(value <= 5) > value.size:
+        return "binned counts"
+    lines = np.moveaxis(value, int(np.argmax(value.shape)), 0).reshape(max(value.shape), -1)
+    both_signs = np.minimum((lines < 0).mean(axis=0), (lines > 0).mean(axis=0)) > 0.1
+    return "raw voltage" if both_signs.mean() > 0.5 or value.dtype == np.uint16 else None

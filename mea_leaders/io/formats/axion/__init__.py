@@ -1,0 +1,1 @@
+"""Axion Biosystems' spike files, spike lists and plate logs."""

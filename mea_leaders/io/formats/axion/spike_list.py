@@ -1,0 +1,230 @@
+"""Axion spike lists: settings in the first two columns, spikes beside them, wells at the end."""
+
+import re
+from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import product
+from string import ascii_uppercase
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mea_leaders.core.layout import NAMED
+from mea_leaders.core.recording import Recording
+from mea_leaders.io.assemble import Spikes, assemble, group_name
+from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.formats.axion import plate_log
+from mea_leaders.io.tabular.body import Events, read_long, refuse_labels
+from mea_leaders.io.tabular.dates import MONTH_FIRST, readings
+from mea_leaders.io.tabular.header import Table, find_table
+from mea_leaders.io.tabular.labels import PLATE_LABEL, label_table, merged
+from mea_leaders.io.tabular.shape import BINNED, BURST_LIST, is_burst_list
+from mea_leaders.io.tabular.sheet import Sheet, shown, text_format
+from mea_leaders.io.timebase import times_in_seconds
+from mea_leaders.utils.cells import Row
+from mea_leaders.utils.headings import find_column
+
+# Rows and columns of wells, and the side of each well's grid of electrodes.
+_PLATES = {6: (2, 3, 8), 12: (3, 4, 8), 24: (4, 6, 4), 48: (6, 8, 4), 96: (8, 12, 3)}
+_IN_WORDS = {"ninetysix": 96, "fortyeight": 48, "twentyfour": 24, "twelve": 12, "sixwell": 6}
+_SETTINGS = {"investigator", "platetype", "maestrosettings", "axisversion", "originalfiletime"}
+_CUT_SHORT = "It may have been cut short."
+_SPAN = re.compile(r"(?:(\d+)d)?(?:(\d+)h)?(?:(\d+)m(?!s))?(?:(\d+(?:\.\d+)?)s)?(?:(\d+)ms)?")
+
+
+def _key(cell: str) -> str:
+    return re.sub(r"[^a-z]", "", cell.lower())
+
+
+def _fits(sheet: Sheet, options: ReadOptions) -> bool:
+    rows = sheet.sample[:60]
+    if any(_key(row.cells[0]) in _SETTINGS for row in rows):
+        return any(_key(cell) in ("times", "intervalstarts") for row in rows for cell in row.cells)
+    # With the settings deleted, it is known by its headings and its labels.
+    return len(rows) > 1 and (
+        {"times", "electrode", "amplitudemv"} == {*map(_key, rows[0].cells)} - {""}
+        and any(PLATE_LABEL.fullmatch(cell) for cell in rows[1].cells)
+    )
+
+
+def other_export(sheet: Sheet) -> str | None:
+    """What this is, if it is one of Axion's exports that hold no spike times."""
+    keys = {_key(cell) for row in sheet.sample[:60] for cell in row.cells[:12]}
+    if "intervalstarts" in keys:
+        return BINNED
+    if not keys & _SETTINGS:
+        return None
+    if is_burst_list(find_table(sheet, ReadOptions())):
+        return BURST_LIST
+    if not {"times", "electrode"} <= keys:
+        return "is an Axion export without spike times. Export the spike list instead."
+    return None
+
+
+def _read(sheet: Sheet, options: ReadOptions) -> list[Recording]:
+    if reason := other_export(sheet):
+        raise sheet.error(reason)
+    table = find_table(sheet, ReadOptions())
+    time, label = (find_column(table.headings, role) for role in ("time", "electrode"))
+    if time is None or label is None:
+        raise sheet.error("has no columns Time (s) and Electrode. Export the spike list again.")
+    events = _events(table, time, label)
+    times, notes = times_in_seconds(sheet.source, events.values, table.unit(time) or "s", options)
+    notes += events.notes
+    settings = {_key(row.cells[0]): row.cell(1) for row in reversed(sheet.sample[:200])}
+    electrodes = label_table([key[0] for key in events.keys])
+    wells = _well_information(events.footer, notes)
+    metadata = _metadata(settings, notes)
+
+    known = {*wells, *electrodes.get("well", [])}
+    plates = _plates(settings.get("platetype", ""), known, set(electrodes.index), bool(wells))
+    if len(plates) == 1:
+        rows, columns, _ = _PLATES[plates[0]]
+        metadata["plate_shape"] = [rows, columns]
+        names = product(ascii_uppercase[:rows], range(1, columns + 1))
+        wells = {f"{row}{column}": {} for row, column in names} | wells
+    wells = wells | {well: {} for well in sorted(known - set(wells))}
+    electrodes, index = merged(_with_geometry(electrodes, plates, list(wells), notes), events.index)
+    plate_log.apply(sheet.source.path, wells, metadata, notes)
+    window = _window(settings.get("actualfilesectionrun", ""), times, notes)
+    # Newer exports, whose heading has a space, always end in a block of wells.
+    unfinished = "Amplitude (mV)" in table.header and not events.footer and sheet.open_end
+    if unfinished and any(note.endswith(_CUT_SHORT) for note in notes):
+        raise sheet.damaged(sheet.lines, "comes before the recording's end and Well Information")
+    spikes = Spikes(times, index, electrodes, *window, metadata=metadata, notes=notes, wells=wells)
+    return assemble(sheet.source, spikes)
+
+
+def _events(table: Table, time: int, label: int) -> Events:
+    sheet = table.sheet
+    spikes = [row for row in table.data if PLATE_LABEL.fullmatch(row.cell(label))]
+    body = replace(table, data=spikes).body(time)
+    events = read_long(sheet, body, time, [label], footer="well information")
+    odd = {key[0] for key in events.keys if not PLATE_LABEL.fullmatch(key[0])}
+    refuse_labels(sheet, body, label, odd, "an electrode such as A1_11")
+    return events
+
+
+def _well_information(footer: list[Row], notes: list[str]) -> dict[str, dict[str, Any]]:
+    rows = {_key(row.cells[0]): row for row in footer}
+    wells: dict[str, dict[str, Any]] = {}
+    inactive = []
+    for column, well in enumerate(rows["well"].cells if "well" in rows else []):
+        if not re.fullmatch(r"[A-Pa-p][1-9]\d?", well):
+            continue
+        active, control, treatment, dose = (
+            rows[name].cell(column) if name in rows else ""
+            for name in ("active", "control", "treatment", "concentration")
+        )
+        group = group_name(treatment, dose) or "control" * (control.lower() == "true")
+        wells[well.upper()] = {"group": group} if group else {}
+        if active.lower() == "false":
+            inactive.append(well)
+    if inactive:
+        notes.append(f"Wells marked inactive in the file are kept: {', '.join(inactive)}.")
+    return wells
+
+
+def _plates(plate_type: str, wells: set[str], labels: set[str], all_listed: bool) -> list[int]:
+    """The sizes of plate that this can be."""
+    fitting = [
+        size
+        for size, (rows, columns, side) in _PLATES.items()
+        if all(well[0] in ascii_uppercase[:rows] and int(well[1:]) <= columns for well in wells)
+        and all(1 <= int(digit) <= side for label in labels for digit in label)
+    ]
+    stated = [int(number) for number in re.findall(r"\d{1,3}", plate_type)]
+    stated += [size for word, size in _IN_WORDS.items() if word in _key(plate_type)][:1]
+    if plate_type:
+        return [size for size in stated if size in fitting][:1]
+    return [size for size in fitting if size == len(wells)] if all_listed else fitting
+
+
+def _with_geometry(
+    electrodes: pd.DataFrame, plates: list[int], wells: list[str], notes: list[str]
+) -> pd.DataFrame:
+    """The electrodes that fired, then every electrode of every well, with positions."""
+    if len({(_PLATES[size][2], NAMED[f"axion-{size}"][1]) for size in plates}) != 1:
+        notes.append(
+            "The plate's type is not one that we know, or cannot be told, so electrodes have no "
+            "positions. Pass --layout axion-6, -12, -24, -48 or -96, or a file."
+        )
+        return electrodes
+    name = f"axion-{plates[0]}"
+    grid, pitch = NAMED[name]
+    pairs = [
+        *zip(electrodes.get("well", []), electrodes.index, strict=True),
+        *product(wells, grid()),
+    ]
+    labels = [label for _, label in pairs]
+    notes.append(
+        f"Positions are those of Axion's {' or '.join(map(str, plates))}-well plate, at an assumed "
+        f"pitch of {pitch:g} µm. Pass --layout {name}@PITCH if it differs."
+    )
+    columns = {
+        "well": [well for well, _ in pairs],
+        "x_um": [pitch * (int(label[0]) - 1.0) for label in labels],
+        "y_um": [pitch * (int(label[1]) - 1.0) for label in labels],
+    }
+    return pd.DataFrame(columns, index=labels)
+
+
+def _seconds(span: str) -> float | None:
+    """The length of a span such as ``18m2s``."""
+    match = _SPAN.fullmatch(span.replace(" ", "").lower()[:30])
+    if not match or not any(match.groups()):
+        return None
+    scales = (86_400, 3600, 60, 1, 1e-3)
+    return sum(float(part or 0) * scale for part, scale in zip(match.groups(), scales, strict=True))
+
+
+def _window(
+    section: str, times: NDArray[np.float64], notes: list[str]
+) -> tuple[float | None, float | None]:
+    """The section that was run, at each end only if the plate's spikes come near it."""
+    start, stop = (_seconds(edge) for edge in section.partition(" to ")[::2])
+    if start is None or stop is None or start >= stop:
+        return None, None
+    if not len(times):
+        return start, stop
+    first, last = float(times.min()), float(times.max())
+    # The section is written in whole seconds.
+    near = 1 + max(0.05 * (stop - start), 50 * (last - first) / len(times))
+    if first < start - 1 or last > stop + 1 or first - start > near or stop - last > near:
+        notes.append(
+            f"The file says that it covers {start:g} to {stop:g} s, but its spikes run from "
+            f"{first:g} to {last:g} s, which is taken as the window. {_CUT_SHORT}"
+        )
+        return (start if 0 <= first - start <= near else first), last
+    return min(start, first), max(stop, last)
+
+
+def _metadata(settings: dict[str, str], notes: list[str]) -> dict[str, Any]:
+    found = {
+        "plate": settings.get("plateserialnumber") or settings.get("barcode"),
+        "plate_type": settings.get("platetype"),
+    }
+    if written := settings.get("originalfiletime"):
+        offset = _seconds(settings.get("recordingoffsetfromfilestart", "")) or 0
+        if (start := _date(written)) and offset < 1e8:
+            found["start_time"] = (start + timedelta(seconds=offset)).isoformat()
+        else:
+            notes.append(
+                f"The start, {shown(written)}, does not show which number is the month, and was "
+                "left out. Give start_time in a manifest if you need it."
+            )
+    return {key: value for key, value in found.items() if value}
+
+
+def _date(text: str) -> datetime | None:
+    """A date that can be read in only one way. With AM or PM it is American."""
+    found = readings(text)
+    iso = found.get(MONTH_FIRST) if text.upper().endswith("M") else None
+    if iso is None and len(found) == 1:
+        (iso,) = found.values()
+    return datetime.fromisoformat(iso) if iso and "1990" < iso < "2200" else None
+
+
+FORMAT = text_format("axion", "Axion spike list, for plates of 6 to 96 wells", _fits, _read)

@@ -1,0 +1,1 @@
+"""Multi Channel Systems' text and HDF5 exports."""

@@ -1,0 +1,126 @@
+"""Our own HDF5 layout, which loses nothing. ``docs/binary-formats.md`` describes it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mea_leaders.core.recording import Recording
+from mea_leaders.io.containers import tagged_json as tagged
+from mea_leaders.io.containers.hdf5 import open_hdf5, top_names
+from mea_leaders.io.format import Format, ReadOptions
+from mea_leaders.io.limits import EXPANSION_FREE_BYTES, MAX_EXPANSION, check_limit
+from mea_leaders.io.source import Source
+
+VERSION = 1
+VERSION_KEY = "mea_leaders_version"
+DESCRIPTION_KEY = "mea_leaders"
+_CHUNK = 2**17
+
+
+def describe(recording: Recording, lost: list[str]) -> str:
+    """Everything but the spikes, as JSON. NWB and NIX files carry it too."""
+    description = {
+        "version": VERSION,
+        "start_s": recording.start_s,
+        "stop_s": recording.stop_s,
+        "electrodes": recording.electrodes,
+        "metadata": dict(recording.metadata),
+    }
+    return tagged.dumps(description, lost)
+
+
+def described(source: Source, description: str) -> dict[str, Any]:
+    """The arguments of ``Recording``, other than the spikes, from what ``describe`` wrote."""
+    try:
+        entries = tagged.loads(description)
+        _check_version(source, entries["version"])
+        check_limit(source.path, "electrodes", len(entries["electrodes"]))
+        return {key: entries[key] for key in ("electrodes", "start_s", "stop_s", "metadata")}
+    except (ValueError, LookupError, TypeError) as error:
+        raise source.error(
+            f"the description of its electrodes is damaged ({error}). Copy or write it again."
+        ) from error
+
+
+def storable(label: str) -> str:
+    """A label as other programs see it. HDF5 text is UTF-8 and ends at the first NUL."""
+    return label.encode("utf-8", "backslashreplace").decode().replace("\0", "\\0").strip() or "?"
+
+
+def well_names(recordings: Sequence[Recording]) -> list[str]:
+    """The recordings' wells if those tell them apart, and otherwise numbers from 1."""
+    wells = [str(recording.metadata.get("well") or "") for recording in recordings]
+    if all(wells) and len(set(wells)) == len(wells):
+        return wells
+    return [str(number + 1) for number in range(len(wells))]
+
+
+def _check_version(source: Source, version: object) -> None:
+    if not isinstance(version, int) or not 1 <= version <= VERSION:
+        raise source.error(
+            f"is in version {version} of the mea-leaders layout, and this release reads up to "
+            f"version {VERSION}. Upgrade with: pip install --upgrade mea-leaders"
+        )
+
+
+def write(recordings: Sequence[Recording], path: Path) -> list[str]:
+    lost: list[str] = []
+    groups: list[dict[str, NDArray[Any]]] = [
+        {
+            "times_s": recording.times,
+            "electrode_index": recording.electrode_index,
+            "description": np.array([describe(recording, lost).encode()]),
+        }
+        for recording in recordings
+    ]
+    _write_groups(groups, path, compress=True)
+    # Clockwork spikes can shrink so far that the reader would take the file for a trap.
+    unpacked = sum(values.nbytes for group in groups for values in group.values())
+    if unpacked > max(EXPANSION_FREE_BYTES, MAX_EXPANSION * path.stat().st_size):
+        _write_groups(groups, path, compress=False)
+    return lost
+
+
+def _write_groups(groups: list[dict[str, NDArray[Any]]], path: Path, compress: bool) -> None:
+    import h5py
+
+    with h5py.File(path, "w", locking=False) as file:
+        file.attrs[VERSION_KEY] = VERSION
+        for number, group in enumerate(groups):
+            for name, values in group.items():
+                storage: dict[str, Any] = {}
+                if len(values):
+                    storage = {"chunks": (min(len(values), _CHUNK),), "fletcher32": True}
+                if len(values) and compress:
+                    storage |= {"compression": 3, "shuffle": values.dtype.kind != "S"}
+                # Without a time stamp, the same recordings give the same bytes.
+                file.create_dataset(
+                    f"recordings/{number}/{name}", data=values, track_times=False, **storage
+                )
+
+
+def _read(source: Source, options: ReadOptions) -> list[Recording]:
+    with open_hdf5(source) as root:
+        _check_version(source, root.attr(VERSION_KEY))
+        count = len(root["recordings"].names())
+        groups = [root[f"recordings/{n}"] for n in range(max(count, 1))]
+        check_limit(source.path, "spikes", sum(sum(group["times_s"].shape) for group in groups))
+        return [
+            Recording(
+                group["times_s"].numbers(),
+                group["electrode_index"].numbers(),
+                **described(source, "".join(group["description"].texts())),
+            )
+            for group in groups
+        ]
+
+
+FORMAT = Format(
+    "mea-leaders",
+    "The HDF5 layout that this package writes",
+    lambda source: f"@{VERSION_KEY}" in top_names(source),
+    _read,
+)

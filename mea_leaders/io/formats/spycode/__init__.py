@@ -1,0 +1,1 @@
+"""SpyCode's peak trains, as text and as MATLAB files."""

@@ -1,0 +1,1 @@
+"""Tables of spikes as people save them, in text files and workbooks."""

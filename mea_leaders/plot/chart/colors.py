@@ -1,0 +1,37 @@
+"""Colours for values, the same in Matplotlib figures and on the report's pages."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mea_leaders.plot.chart.model import ColorScale
+
+MISSING = "#e4e4e4"
+
+
+@cache
+def _lookup(colormap: str) -> NDArray[np.uint8]:
+    """256 RGB rows along the colormap, and a last one for missing values."""
+    from matplotlib import colormaps
+
+    along = colormaps[colormap](np.linspace(0, 1, 256), bytes=True)[:, :3]
+    return np.vstack([along, list(bytes.fromhex(MISSING[1:]))]).astype(np.uint8)
+
+
+def scale_rgb(values: ArrayLike, scale: ColorScale) -> NDArray[np.uint8]:
+    """The red, green and blue of each value, along a new last axis."""
+    share = (np.asarray(values, dtype=float) - scale.low) / ((scale.high - scale.low) or 1)
+    rows = np.nan_to_num(np.rint(255 * np.clip(share, 0, 1)), nan=256)
+    return _lookup(scale.colormap)[rows.astype(int)]
+
+
+def scale_colors(values: ArrayLike, scale: ColorScale) -> list[str]:
+    """Each value's colour as ``#rrggbb``."""
+    return [f"#{rgb.tobytes().hex()}" for rgb in scale_rgb(values, scale).reshape(-1, 3)]
+
+
+def ink_on(fill: str) -> str:
+    """Black or white, whichever can be read on the colour ``#rrggbb``."""
+    red, green, blue = bytes.fromhex(fill[1:])
+    return "#000000" if 0.299 * red + 0.587 * green + 0.114 * blue > 140 else "#ffffff"

@@ -1,0 +1,122 @@
+"""From a chart's values to places on the page, and where its ticks go."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mea_leaders.plot.chart.model import Axis, Bars, Chart, Heatmap, Line, Points, Rule
+
+Ticks = list[tuple[float, str]]
+
+_MOST_NAMES, _LONGEST_NAME = 24, 22
+
+
+class Scale:
+    """One axis. ``low`` and ``high`` are logarithms where the axis is logarithmic."""
+
+    def __init__(self, axis: Axis, padded: list[ArrayLike], exact: list[ArrayLike]) -> None:
+        self.axis = axis
+        soft, hard = self._finite(padded), self._finite(exact)
+        both = np.append(soft, hard)
+        low, high = (both.min(), both.max()) if len(both) else (0.0, 1.0)
+        margin = 0.05 * (high - low) or 0.5
+        if axis.names is not None:
+            margin = 0.5
+        self.low = min(low, soft.min(initial=np.inf) - margin)
+        self.high = max(high, soft.max(initial=-np.inf) + margin)
+        if axis.low is not None and np.isfinite(given := self._forward(axis.low)):
+            self.low = float(given)
+        if axis.high is not None and np.isfinite(given := self._forward(axis.high)):
+            self.high = float(given)
+        if self.high <= self.low:
+            self.high = self.low + 1
+        self.start, self.end = 0.0, 1.0
+
+    def place(self, start: float, end: float) -> None:
+        self.start, self.end = (end, start) if self.axis.reverse else (start, end)
+
+    @property
+    def per_unit(self) -> float:
+        return abs(self.end - self.start) / (self.high - self.low)
+
+    def widen(self, per_unit: float) -> None:
+        """Show more on both sides, so that one unit takes up ``per_unit`` of the page."""
+        middle, half = (self.low + self.high) / 2, abs(self.end - self.start) / per_unit / 2
+        self.low, self.high = middle - half, middle + half
+
+    def __call__(self, values: ArrayLike, *, pin: bool = False) -> NDArray[np.float64]:
+        """Places on the page; NaN where there is none. ``pin`` puts outliers at the edge."""
+        numbers = np.asarray(values, dtype=float)
+        if pin and self.axis.log:
+            numbers = np.maximum(numbers, 0)
+        share = (self._forward(numbers) - self.low) / (self.high - self.low)
+        if not pin:
+            share = np.where(np.isfinite(share), share, np.nan)
+        share = np.clip(share, 0, 1) if pin else np.clip(share, -100, 100)
+        return self.start + share * (self.end - self.start)
+
+    def ticks(self) -> Ticks:
+        if (names := self.axis.names) is not None:
+            places = range(0, len(names), max(1, -(-len(names) // _MOST_NAMES)))
+            return [(at, _short(str(names[at]))) for at in places if self.low <= at <= self.high]
+        if not self.axis.log:
+            return linear_ticks(self.low, self.high, whole=self.axis.whole_numbers)
+        decades = self.high - self.low
+        if decades < 0.8:
+            return linear_ticks(10**self.low, 10**self.high)
+        powers = range(math.floor(self.low), math.ceil(self.high) + 1, math.ceil(decades / 6))
+        values = [m * 10.0**p for p in powers for m in ((1, 2, 5) if decades < 2.2 else (1,))]
+        return [(v, _number(v)) for v in values if self.low <= math.log10(v) <= self.high]
+
+    def _forward(self, values: ArrayLike) -> NDArray[np.float64]:
+        numbers = np.asarray(values, dtype=float)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log10(numbers) if self.axis.log else numbers
+
+    def _finite(self, parts: list[ArrayLike]) -> NDArray[np.float64]:
+        values = np.concatenate([np.empty(0), *(self._forward(part).ravel() for part in parts)])
+        return values[np.isfinite(values)]
+
+
+def chart_scales(chart: Chart) -> tuple[Scale, Scale]:
+    """The x and y scales that hold every layer."""
+    x: list[ArrayLike] = []
+    y: list[ArrayLike] = []
+    x_edges: list[ArrayLike] = []
+    y_edges: list[ArrayLike] = []
+    for layer in chart.layers:
+        match layer:
+            case Line() | Points():
+                x.append(layer.x)
+                y.extend(part for part in (layer.y, layer.low, layer.high) if part is not None)
+            case Bars():
+                x_edges.extend(np.add(layer.x, side * layer.width) for side in (-0.6, 0.6))
+                y_edges.extend([0, 1.05 * np.asarray(layer.y, dtype=float)])
+            case Heatmap():
+                rows, columns = np.shape(layer.values)
+                x_edges.append([-0.5, columns - 0.5])
+                y_edges.append([-0.5, rows - 0.5])
+            case Rule():
+                x.extend([] if layer.x is None else [layer.x])
+                y.extend([] if layer.y is None else [layer.y])
+    return Scale(chart.x, x, x_edges), Scale(chart.y, y, y_edges)
+
+
+def linear_ticks(low: float, high: float, *, whole: bool = False) -> Ticks:
+    from matplotlib.ticker import MaxNLocator
+
+    values = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
+    slack = 1e-9 * (high - low)
+    inside = [0.0 if abs(v) < slack else v for v in values if low - slack <= v <= high + slack]
+    return [(value, _number(value)) for value in inside]
+
+
+def _number(value: float) -> str:
+    plain = value == 0 or 1e-4 <= abs(value) < 1e10
+    return (f"{value:,.10g}" if plain else f"{value:.3g}").replace("-", "−")
+
+
+def _short(name: str) -> str:
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"

@@ -1,0 +1,1 @@
+"""Figures of the models and of their fit."""

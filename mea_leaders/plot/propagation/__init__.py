@@ -1,0 +1,1 @@
+"""Figures of what follows the first spike of a burst."""

@@ -1,0 +1,67 @@
+"""The raster, coloured by spike class."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import quantities as pq
+
+from mea_leaders.analysis.arguments import AnalysisInput
+from mea_leaders.analysis.bursts.detection import Bursts, SpikeClass, as_bursts
+from mea_leaders.core.units import seconds
+from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.model import BLUE, GREEN, GREY, VERMILION, Axis, Chart, Points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# In the order of drawing: the rare classes go on top.
+CLASSES = {
+    SpikeClass.ISOLATED: ("isolated", GREY),
+    SpikeClass.ABORTED: ("aborted burst", GREEN),
+    SpikeClass.IN_BURST: ("in burst", BLUE),
+    SpikeClass.PRE_BURST: ("pre-burst", VERMILION),
+}
+
+
+def raster(
+    bursts: AnalysisInput,
+    *,
+    start: pq.Quantity | None = None,
+    stop: pq.Quantity | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Every spike from ``start`` to ``stop``; by default the first minute, or 50,000 spikes."""
+    found = as_bursts(bursts)
+    start_s = found.recording.start_s if start is None else seconds(start, "start")
+    if stop is None:
+        return draw(raster_chart(found, start_s, start_s + 60, most=50_000), ax)
+    return draw(raster_chart(found, start_s, seconds(stop, "stop")), ax)
+
+
+def raster_chart(bursts: Bursts, start_s: float, stop_s: float, most: int | None = None) -> Chart:
+    """``most`` ends the chart early, where it would hold more spikes than that."""
+    recording = bursts.recording
+    stop_s = min(stop_s, recording.stop_s)
+    low = int(np.searchsorted(recording.times, start_s))
+    high = int(np.searchsorted(recording.times, stop_s, side="right"))
+    if most is not None and high - low > most:
+        high = low + most
+        stop_s = recording.times[high - 1]
+    if high <= low:
+        return Chart("Spikes", "", empty=f"No spikes from {start_s:g} to {stop_s:g} s.")
+    times, index = recording.times[low:high], recording.electrode_index[low:high]
+    classes = bursts.spike_classes[low:high]
+    size = float(np.clip(200 / recording.n_electrodes, 1, 8))
+    layers = [
+        Points(times[classes == kind], index[classes == kind], label, color, "tick", size)
+        for kind, (label, color) in CLASSES.items()
+    ]
+    return Chart(
+        "Spikes",
+        "One row per electrode and one tick per spike. A burst's trigger is its first spike.",
+        Axis("time (s)", start_s, max(stop_s, start_s + 1e-3)),
+        Axis("electrode", -0.5, recording.n_electrodes - 0.5, names=recording.labels.tolist()),
+        layers,
+    )

@@ -1,0 +1,1 @@
+"""Figures of leadership over time."""

@@ -1,0 +1,55 @@
+"""A recording's spikes, packed for the page's zooming raster (``templates/raster.js``)."""
+
+import base64
+import zlib
+from typing import Any
+
+import numpy as np
+
+from mea_leaders.analysis.bursts.detection import burst_columns, from_rest, spans
+from mea_leaders.analysis.leaders.leadership import Leaders
+from mea_leaders.plot.spikes.raster import CLASSES
+
+_MOST_SPIKES, _STRETCHES = 1_000_000, 10
+_FINEST_TICK_S = 1e-5
+
+
+def raster_data(leaders: Leaders) -> dict[str, Any]:
+    """Times are seconds from the start of the window. A large recording gives even stretches."""
+    bursts, recording = leaders.bursts, leaders.bursts.recording
+    times, found, origin = recording.times, spans(bursts), recording.start_s
+    length, firsts = recording.n_spikes, np.zeros(1, dtype=np.int64)
+    if length > _MOST_SPIKES:
+        length = _MOST_SPIKES // _STRETCHES
+        firsts = np.linspace(0, recording.n_spikes - length, _STRETCHES).astype(np.int64)
+    rows = (firsts[:, None] + np.arange(length)).ravel()
+
+    tick = max(_FINEST_TICK_S, recording.duration_s / 4e9)
+    steps = np.diff(np.rint((times[rows] - origin) / tick).astype(np.int64), prepend=0)
+    who = recording.electrode_index[rows].astype(np.int64) << 2 | bursts.spike_classes[rows]
+    # Byte by byte across the spikes, so that the mostly empty high bytes compress to nothing.
+    planes = np.column_stack([steps, who]).astype("<u4").view(np.uint8).T.tobytes()
+
+    numbers = np.flatnonzero(np.isin(found.first, rows))
+    marks = [found.first[numbers], found.onset[numbers], found.stop[numbers] - 1]
+    start, onset, end = (np.round(times[mark] - origin, 6).tolist() for mark in marks)
+    left_out = np.column_stack([times[firsts[:-1] + length - 1], times[firsts[1:]]]) - origin
+    return {
+        "spikes": base64.b64encode(zlib.compress(planes, 1)).decode(),
+        "tick": tick,
+        "origin": origin,
+        "duration": max(recording.duration_s, 1e-3),
+        "leftOut": left_out.tolist(),
+        "labels": recording.labels.tolist(),
+        "confirmed": leaders.confirmed,
+        "classes": [[int(kind), *look] for kind, look in CLASSES.items()],
+        "total": len(bursts),
+        "bursts": {
+            "number": (numbers + 1).tolist(),
+            "start": start,
+            "onset": onset,
+            "end": end,
+            "trigger": burst_columns(bursts)["trigger"][numbers].tolist(),
+            "fromRest": from_rest(bursts)[numbers].astype(int).tolist(),
+        },
+    }

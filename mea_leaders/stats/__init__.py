@@ -1,0 +1,1 @@
+"""Tests, intervals, resampling and curve fits on plain arrays."""

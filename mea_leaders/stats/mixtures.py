@@ -1,0 +1,45 @@
+"""Which dull explanations the other electrodes leave open.
+
+The test of leadership has several baselines for how often an electrode would open a burst by
+chance. The rest of the array shows which mixtures of them are at work in this recording, and an
+electrode need not beat a mixture that the others rule out (Berger and Boos, 1994).
+"""
+
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mea_leaders.utils.arrays import Floats
+
+_STEPS = 5
+_WEIGHTS = np.array([w for w in product(range(_STEPS + 1), repeat=4) if sum(w) == _STEPS]) / _STEPS
+# The 99% point of χ² with the three degrees of freedom that four weights have.
+_DEVIANCE_LIMIT = 11.34
+_FEWEST_WITNESSES = 8
+
+
+def most_plausible_share(
+    shares: Floats, opened: Floats, witnesses: NDArray[np.bool_], dispersion: float
+) -> Floats:
+    """For each electrode, its largest share under any mixture that the other witnesses allow.
+
+    ``shares`` has a row for each of four baselines. ``dispersion`` is the variance of a sum of
+    credits over its mean: 1 for plain counts.
+    """
+    seen = opened * witnesses
+    if witnesses.sum() < _FEWEST_WITNESSES or seen.sum() < 1:
+        return np.ones(len(opened))
+    mixed = np.einsum("gb,be->ge", _WEIGHTS, shares)
+    held = np.maximum(mixed, 1e-9) * witnesses
+    terms, room = seen * np.log(np.maximum(held, 1e-9)), held.sum(axis=1, keepdims=True)
+    whole = terms.sum(axis=1, keepdims=True)
+    # The multinomial log likelihood of each mixture, with each electrode left out in turn.
+    fit = whole - terms - (seen.sum() - seen) * np.log(np.maximum(room - held, 1e-12))
+
+    # Where no mixture fits, as is usual in real cultures, the witnesses count for less.
+    best = np.argmax(whole - seen.sum() * np.log(room))
+    expected = (seen.sum() * held[best] / room[best])[witnesses]
+    misfit = ((seen[witnesses] - expected) ** 2 / expected).sum() / (witnesses.sum() - 4)
+    allowed = 2 * (fit.max(axis=0) - fit) <= _DEVIANCE_LIMIT * max(dispersion, misfit)
+    return (mixed * allowed).max(axis=0)

@@ -1,0 +1,1 @@
+"""Which recording is which: cultures, ages, treatments and manifests."""

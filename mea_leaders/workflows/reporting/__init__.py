@@ -1,0 +1,1 @@
+"""The report on one recording or on a whole study."""

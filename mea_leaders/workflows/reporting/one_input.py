@@ -1,0 +1,110 @@
+"""The two jobs that a worker does on one input. It reads the file itself and sends back no spikes.
+
+First every input is surveyed, since names and shared burst parameters depend on the whole study.
+Then each is analysed.
+"""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from mea_leaders.analysis.bursts.automatic import survey
+from mea_leaders.analysis.bursts.parameters import BurstParams
+from mea_leaders.core.recording import Recording
+from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.registry import read
+from mea_leaders.study.discovery import Entry, Header, header
+from mea_leaders.utils.errors import MeaLeadersError, ReadError
+from mea_leaders.workflows.cache import JobOutput
+from mea_leaders.workflows.exclusion import without
+from mea_leaders.workflows.provenance import Digests
+from mea_leaders.workflows.reporting.one_recording import Outputs, report_recording
+from mea_leaders.workflows.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """``source`` is the path as the user gave it, and ``path`` one that any worker can open."""
+
+    source: str
+    path: Path
+    digests: Digests
+    options: ReadOptions
+    exclude: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class SurveyJob:
+    input: Input
+    seed: int | None
+    """None where the burst parameters are given, and nothing need be measured."""
+
+
+@dataclass(frozen=True)
+class AnalysisJob:
+    input: Input
+    wanted: tuple[tuple[int, Entry, BurstParams], ...]
+    """Each recording to analyse, by its place in the file."""
+    settings: Settings
+    outputs: Outputs
+
+
+class _Read(NamedTuple):
+    recording: Recording
+    """Without its excluded electrodes."""
+    excluded: list[str]
+    """The names in ``exclude`` that it had."""
+    header: Header
+
+
+# What the survey read stays for the analysis, within a bound: the last input, and 50 MB of others.
+_MOST_KEPT_SPIKES, _MOST_KEPT_INPUTS = 4_000_000, 100
+_kept: dict[str, list[_Read]] = {}
+
+
+def forget_reads() -> None:
+    _kept.clear()
+
+
+def survey_input(job: SurveyJob) -> JobOutput:
+    found = [
+        {
+            "header": vars(head),
+            "survey": None if job.seed is None else vars(survey(recording, job.seed)),
+            "excluded": excluded,
+        }
+        for recording, excluded, head in _recordings(job.input)
+    ]
+    return JobOutput(json.dumps(found), {})
+
+
+def analyse_input(job: AnalysisJob) -> JobOutput:
+    recordings = _recordings(job.input)
+    del _kept[repr(job.input)]
+    records = []
+    files: dict[str, bytes] = {}
+    for place, entry, params in job.wanted:
+        found = recordings[place : place + 1]
+        if not found or found[0].header.fingerprint != entry.header.fingerprint:
+            raise ReadError(f"{job.input.source}: changed while it was analysed. Run again.")
+        record, written = report_recording(
+            found[0].recording, entry, params, job.settings, job.outputs
+        )
+        records.append(vars(record))
+        files |= written
+    return JobOutput(json.dumps(records), files)
+
+
+def _recordings(item: Input) -> list[_Read]:
+    if (found := _kept.get(repr(item))) is None:
+        spikes = sum(one.recording.n_spikes for each in _kept.values() for one in each)
+        if spikes > _MOST_KEPT_SPIKES or len(_kept) > _MOST_KEPT_INPUTS:
+            _kept.popitem()
+        try:
+            recordings = read(item.path, item.options)
+        except MeaLeadersError as error:
+            raise type(error)(str(error).replace(str(item.path), item.source)) from None
+        kept = (without(r.with_metadata(source=item.source), item.exclude) for r in recordings)
+        found = _kept[repr(item)] = [_Read(r, excluded, header(r)) for r, excluded in kept]
+    return found

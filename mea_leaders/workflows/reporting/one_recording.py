@@ -1,0 +1,148 @@
+"""From one recording to its rows, its page and its figures."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import quantities as pq
+
+from mea_leaders.analysis.bursts.detection import burst_columns, find_bursts
+from mea_leaders.analysis.bursts.parameters import BurstParams
+from mea_leaders.analysis.leaders.leadership import Leaders, find_leaders
+from mea_leaders.analysis.result import Result
+from mea_leaders.analysis.stability.series import LEADER_COLUMNS, cut_epochs
+from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption
+from mea_leaders.io.review import is_doubt
+from mea_leaders.plot.spikes.raster import raster_chart
+from mea_leaders.report.figures import figure_files
+from mea_leaders.report.folder import PRIVATE
+from mea_leaders.report.pages import recording as recording_page
+from mea_leaders.report.pages.culture import culture_link
+from mea_leaders.report.pages.page import Link, Page, Section, render, render_sections, slug
+from mea_leaders.report.record import Record
+from mea_leaders.report.study_results import POOLED
+from mea_leaders.report.tables import Columns, plain, plain_columns
+from mea_leaders.study.discovery import Entry
+from mea_leaders.workflows.analyses import analyse
+from mea_leaders.workflows.settings import Settings
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What to make besides the tables."""
+
+    pages: bool
+    figures: str | None
+    alone: bool
+    """The study's only recording has no page of its own: its sections go on the overview."""
+
+
+def report_recording(
+    recording: Recording, entry: Entry, params: BurstParams, settings: Settings, outputs: Outputs
+) -> tuple[Record, dict[str, bytes]]:
+    """The record, and the files that go with it by their path in the result folder."""
+    recording = with_assumption(recording, *entry.notes)
+    leaders = _leaders(recording, params, settings)
+    found = list(analyse(leaders, settings))
+    results = [leaders.bursts, leaders, *(result for _, result in found)]
+    warnings = _warnings(leaders, settings)
+    if "simulation" not in recording.metadata:  # A model has no electrical artefacts.
+        warnings += [note for analysis, result in found if analysis.warns for note in result.notes]
+    notes = [*warnings, *(note for result in results for note in result.notes)]
+
+    name = slug(entry.name)
+    row = _row(recording, entry, results, notes)
+    tables = {
+        "electrodes": _electrode_columns(recording, entry, results),
+        "bursts": {"recording": [entry.name] * len(leaders.bursts)}
+        | plain_columns(burst_columns(leaders.bursts)),
+    }
+    stored = {key: (f"{PRIVATE}/{name}.{key}.json", list(table)) for key, table in tables.items()}
+    texts = {stored[key][0]: json.dumps(table) for key, table in tables.items()}
+    page = f"{PRIVATE}/{name}.part" if outputs.alone else f"pages/{name}.html"
+    files: dict[str, bytes] = {}
+    if outputs.pages:
+        shared = settings.automatic and not outputs.alone
+        sections = recording_page.main_sections(leaders, tables["electrodes"], warnings, shared)
+        for analysis, result in found:
+            text, charts = result.describe(), analysis.charts(result)
+            rest = [note for note in result.notes if note not in text and note not in warnings]
+            sections.append(
+                Section(analysis.title, [text], notes=rest, charts=charts, compact=True)
+            )
+        sections.append(recording_page.source_section(recording))
+        trail = [Link("Overview", "../index.html"), culture_link(entry.culture, "../")]
+        whole = Page(entry.name, leaders.describe(), sections, recording_page.facts(row), trail)
+        texts[page] = render_sections(sections) if outputs.alone else render(whole)
+        if outputs.figures:
+            raster = raster_chart(leaders.bursts, recording.start_s, recording.start_s + 60, 20_000)
+            every = [raster, *(chart for section in sections for chart in section.charts)]
+            files = figure_files(every, name, outputs.figures)
+    files |= {path: text.encode("utf-8", "backslashreplace") for path, text in texts.items()}
+
+    pooled: dict[str, Columns] = {
+        analysis.title: plain_columns(result.table)
+        for analysis, result in found
+        if analysis.title in POOLED and POOLED[analysis.title].needs_table
+    }
+    kept = {column: tables["electrodes"][column] for column in ("electrode", *LEADER_COLUMNS)}
+    epochs = _epochs(recording, params, settings)
+    return Record(row, leaders.describe(), warnings, kept, epochs, pooled, stored, page), files
+
+
+def _leaders(recording: Recording, params: BurstParams, settings: Settings) -> Leaders:
+    quiet = None if settings.min_quiet_ms is None else settings.min_quiet_ms * pq.ms
+    bursts = find_bursts(recording, params, min_quiet=quiet, seed=settings.seed)
+    return find_leaders(bursts, score=settings.score)
+
+
+def _warnings(leaders: Leaders, settings: Settings) -> list[str]:
+    recording, at = leaders.bursts.recording, settings.event_s
+    warnings = [recording.metadata.get("stopped_early"), *leaders.bursts.notes]
+    warnings += filter(is_doubt, recording.metadata["assumptions"])
+    if len(leaders.bursts):
+        warnings += leaders.notes
+    if at is not None and not recording.start_s < at < recording.stop_s:
+        warnings.append(
+            f"The event at {at:g} s lies outside this recording, which runs from "
+            f"{recording.start_s:g} to {recording.stop_s:g} s."
+        )
+    return [str(warning) for warning in warnings if warning]
+
+
+def _row(
+    recording: Recording, entry: Entry, results: list[Result], notes: list[str]
+) -> dict[str, Any]:
+    row = {"recording": entry.name, "source": entry.header.source}
+    for name in ("well", "culture", "age_days", "group", "condition", "start_time", "plate"):
+        row[name] = getattr(entry, name)
+    sizes = recording.n_electrodes, recording.n_spikes, recording.duration_s
+    columns = dict(zip(("electrodes", "spikes", "duration_s"), sizes, strict=True))
+    for result in results:
+        columns |= result.summary()
+    return {
+        **row,
+        **{name: plain(value) for name, value in columns.items()},
+        "assumptions": " ".join(map(str, recording.metadata["assumptions"])),
+        "notes": " ".join(dict.fromkeys(notes)),
+    }
+
+
+def _electrode_columns(recording: Recording, entry: Entry, results: list[Result]) -> Columns:
+    own, n = plain_columns(recording.electrodes), recording.n_electrodes
+    columns = {"recording": [entry.name] * n, "electrode": recording.labels.tolist()}
+    columns |= {name: own.pop(name, [None] * n) for name in POSITION_COLUMNS}
+    for result in results:
+        columns |= plain_columns(result.electrode_columns())
+    # What the file or the model knew comes last, and yields its name to ours.
+    return columns | {f"source_{n}" if n in columns else n: values for n, values in own.items()}
+
+
+def _epochs(
+    recording: Recording, params: BurstParams, settings: Settings
+) -> list[tuple[float, Columns]]:
+    epochs: list[tuple[float, Columns]] = []
+    for part in cut_epochs(recording, settings.epoch_s * pq.s) if settings.epoch_s else ():
+        table = _leaders(part, params, settings).table[LEADER_COLUMNS].reset_index()
+        epochs.append(((part.start_s - recording.start_s) / 3600, plain_columns(table)))
+    return epochs

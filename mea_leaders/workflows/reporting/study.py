@@ -1,0 +1,206 @@
+"""The report on one recording or ten thousand."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import quantities as pq
+
+from mea_leaders.analysis.bursts.automatic import pool as pool_surveys
+from mea_leaders.analysis.bursts.parameters import BurstParams
+from mea_leaders.core.clocks import hours
+from mea_leaders.core.units import seconds
+from mea_leaders.io.format import ReadOptions
+from mea_leaders.parallel.execute import executor
+from mea_leaders.report.figures import FIGURE_FORMATS
+from mea_leaders.report.folder import ResultFolder
+from mea_leaders.report.pages.methods import methods_section
+from mea_leaders.report.pages.overview import Remarks, write_pages
+from mea_leaders.report.record import Record
+from mea_leaders.report.study_results import TABLES, StudyResults
+from mea_leaders.report.tables import write_csv, write_workbook
+from mea_leaders.study.discovery import Entry, Study, identify
+from mea_leaders.study.inputs import MANIFEST, is_manifest
+from mea_leaders.study.manifest import read_manifest
+from mea_leaders.utils.errors import OutputError, ParameterError, unknown_name
+from mea_leaders.utils.files import sha256_of
+from mea_leaders.utils.progress import Progress
+from mea_leaders.workflows.exclusion import (
+    labels_of,
+    unmatched_exclusions,
+)
+from mea_leaders.workflows.provenance import run_record
+from mea_leaders.workflows.reporting.batch import Batch, Surveyed, study_warnings
+from mea_leaders.workflows.reporting.one_input import (
+    AnalysisJob,
+    Input,
+    analyse_input,
+    forget_reads,
+)
+from mea_leaders.workflows.reporting.one_recording import Outputs
+from mea_leaders.workflows.settings import Settings
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Report:
+    """How ``write_report`` went. The results themselves are the files in ``folder``."""
+
+    folder: Path
+    answer: str
+    warnings: tuple[str, ...]
+    problems: dict[str, str]
+    """The inputs that failed, and why."""
+    reused: int
+    """How many inputs were unchanged since the last run into this folder."""
+
+
+def write_report(
+    paths: PathLike | Iterable[PathLike],
+    folder: PathLike,
+    *,
+    bursts: BurstParams | str = "auto",
+    score: str = "eckmann",
+    min_quiet: pq.Quantity | None = None,
+    exclude: Iterable[str] = (),
+    event: pq.Quantity | None = None,
+    epoch: pq.Quantity | None = None,
+    manifest: PathLike | None = None,
+    tables_only: bool = False,
+    figures: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    seed: int = 0,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> Report:
+    """What ``mea-leaders report`` does, with its options as keywords. ``reading`` are ``load``'s.
+
+    An input that fails is listed in the result's ``problems``; if all do, ``ReadError`` is raised.
+    """
+    settings = Settings(
+        str(bursts),
+        score,
+        None if min_quiet is None else round(1e3 * seconds(min_quiet, "min_quiet"), 6),
+        labels_of(exclude),
+        None if event is None else seconds(event, "event"),
+        None if epoch is None else seconds(epoch, "epoch"),
+        seed,
+    )
+    if figures is not None and figures not in FIGURE_FORMATS:
+        raise unknown_name("figure format", figures, FIGURE_FORMATS)
+    if figures and tables_only:
+        raise ParameterError("--tables-only writes no figures. Leave out it or --figures.")
+    options = ReadOptions.of(reading)
+    listed = None if manifest is None else read_manifest(Path(manifest).expanduser())
+    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    named = [Path(path).expanduser() for path in given]
+    if not (named := named or list(listed.paths if listed else ())):
+        raise ParameterError(
+            "name a file or folder of spike times, or a --manifest that lists some."
+        )
+    if len(named) == 1 and is_manifest(named[0], options):
+        raise ParameterError(
+            f"{named[0]}: looks like a manifest. Pass it as --manifest {named[0]}; or, if it holds "
+            "spikes, pass --time-column and --electrode-column."
+        )
+    output = ResultFolder(Path(folder), "report", overwrite=overwrite)
+    if any(path.resolve() == output.path.resolve() for path in named):
+        raise OutputError(
+            f"{folder}: is an input. Name a folder of its own for the results with -o."
+        )
+
+    with executor(jobs, scheduler) as pool:
+        batch = Batch(pool, output, progress)
+        batch.find(named, options, settings.exclude)
+        names = [f"{table}.csv" for table in TABLES] + ["run.json"]
+        protected = [item.path for item in batch.inputs] + ([listed.source] if listed else [])
+        output.check(names + ["index.html", "report.xlsx"] * (not tables_only), protected)
+        try:
+            surveyed = batch.survey(seed if settings.automatic else None, until=0.25)
+            study = identify([one.header for one in surveyed], listed)
+            params = _culture_params(study, surveyed, settings)
+            outputs = Outputs(not tables_only, figures, alone=len(study.entries) == 1)
+            records = _analysed(batch, study, surveyed, params, settings, outputs)
+        finally:
+            forget_reads()
+
+    results = StudyResults(records, _hours(study.entries))
+    sheets = results.sheets(output.path, batch.problems)
+    for name, sheet in sheets.items():
+        with output.writing(f"{name}.csv") as path:
+            write_csv(path, sheet)
+    unused = [path for path, reason in batch.passed_over if reason == MANIFEST and not listed]
+    remarks = Remarks(
+        list(batch.problems.values()),
+        [
+            *(f"{path} is not used. To use it, pass --manifest {path}." for path in unused),
+            *unmatched_exclusions(batch.unmatched),
+            *study_warnings(study),
+        ],
+        [f"{path}: {reason}" for path, reason in batch.passed_over],
+    )
+    if not tables_only:
+        with output.writing("report.xlsx") as path:
+            write_workbook(path, sheets)
+        used = dict.fromkeys(params[record.row["culture"]] for record in records)
+        told = {name: getattr(settings, name) for name in ("score", "min_quiet_ms")}
+        told["exclude"] = [name for name in settings.exclude if name not in batch.unmatched]
+        methods = methods_section(used, automatic=settings.automatic, seed=seed, **told)
+        write_pages(output, results, remarks, methods, list(sheets), figures)
+    read = [item.digests for item in batch.inputs]
+    if listed:
+        read.append(((str(listed.source), sha256_of(listed.source)),))
+    run = run_record(
+        settings, options, read, remarks.warnings, manifest=listed and str(listed.source)
+    )
+    by_culture = {culture: str(each) for culture, each in params.items()}
+    output.finish({**run, "burst_parameters": by_culture, "passed_over": remarks.passed_over})
+    own = [f"{record.name}: {warning}" for record in records for warning in record.warnings]
+    warnings = (*output.warnings, *remarks.warnings, *own)
+    return Report(output.path, results.answer(), warnings, batch.problems, batch.reused)
+
+
+def _culture_params(
+    study: Study, surveyed: Sequence[Surveyed], settings: Settings
+) -> dict[str, BurstParams]:
+    """One set for all the recordings of a culture, since they are compared with each other."""
+    if not settings.automatic:
+        return dict.fromkeys((e.culture for e in study.entries), BurstParams.parse(settings.bursts))
+    surveys = {id(one.header): one.survey for one in surveyed}
+    cultures: dict[str, list[Any]] = {}
+    for entry in study.entries:
+        cultures.setdefault(entry.culture, []).append(surveys[id(entry.header)])
+    return {culture: pool_surveys(each) for culture, each in cultures.items()}
+
+
+def _analysed(
+    batch: Batch,
+    study: Study,
+    surveyed: Sequence[Surveyed],
+    params: dict[str, BurstParams],
+    settings: Settings,
+    outputs: Outputs,
+) -> list[Record]:
+    """The second pass. Records come in the study's order, whichever worker finished first."""
+    entries = {id(entry.header): entry for entry in study.entries}
+    wanted: dict[Input, list[tuple[int, Entry, BurstParams]]] = {}
+    for one in surveyed:
+        if entry := entries.get(id(one.header)):
+            wanted.setdefault(one.input, []).append((one.place, entry, params[entry.culture]))
+    jobs = {item: AnalysisJob(item, tuple(own), settings, outputs) for item, own in wanted.items()}
+    done = batch.run(analyse_input, jobs, 0.25, 0.95).values()
+    records = {r.name: r for r in (Record(**one) for values in done for one in values)}
+    return [records[entry.name] for entry in study.entries if entry.name in records]
+
+
+def _hours(entries: Sequence[Entry]) -> dict[str, float | None]:
+    cultures: dict[str, list[Entry]] = {}
+    for entry in entries:
+        cultures.setdefault(entry.culture, []).append(entry)
+    pairs = (zip(own, hours(own), strict=True) for own in cultures.values())
+    return {entry.name: time for pair in pairs for entry, time in pair}

@@ -1,0 +1,64 @@
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mea_leaders as ml
+from mea_leaders.plot.chart.model import Axis, Bars, Chart, Line, Points, Rule
+from mea_leaders.plot.chart.svg import svg
+from mea_leaders.report import tables
+from mea_leaders.report.pages import raster
+from support.study import small
+
+
+@pytest.mark.parametrize(
+    ("axis", "values"),
+    [(Axis(), [0, 20, 40]), (Axis(log=True), [1, 100, 1000]), (Axis(reverse=True), [-2, 0, 2])],
+)
+def test_points_stand_at_the_ticks_of_their_values(axis, values):
+    picture = ElementTree.fromstring(svg(Chart("", "", axis, axis, [Points(values, values)])))
+    for value, circle in zip(values, picture.iter("circle"), strict=True):
+        name = f"{value:,}".replace("-", "−")
+        across, up = (text for text in picture.iter("text") if text.text == name)
+        assert circle.get("cx") == across.get("x")
+        assert float(circle.get("cy")) == pytest.approx(float(up.get("y")) - 4, abs=0.11)
+
+
+numbers = st.floats(-(2.0**40), 2.0**40, width=32) | st.sampled_from([np.nan, np.inf, 0.0])
+
+
+@given(st.lists(st.tuples(numbers, numbers), max_size=5), st.booleans(), st.booleans())
+def test_any_numbers_give_a_well_formed_picture(pairs, log, steps):
+    x, y = np.array(pairs).reshape(-1, 2).T
+    layers = [
+        Line(x, y, low=x, high=y, steps=steps),
+        Points(x, y, low=x, high=y),
+        Bars(x, y),
+        Rule(y=0.0),
+    ]
+    text = svg(Chart("<", "", Axis("&", log=log), Axis(log=log), layers))
+    assert ElementTree.fromstring(text).get("aria-label") == "<"
+    assert not re.search("nan|inf", text)
+
+
+def test_a_large_recording_gives_the_raster_even_stretches(monkeypatch):
+    monkeypatch.setattr(raster, "_MOST_SPIKES", 2000)
+    data = raster.raster_data(ml.find_leaders(small()))
+    assert len(data["leftOut"]) == 9 and 10 < len(data["bursts"]["start"]) < data["total"]
+    assert not any(
+        a < start < b
+        for start in np.add(data["bursts"]["start"], 1e-6)
+        for a, b in np.add(data["leftOut"], [2e-6, -2e-6])
+    )
+
+
+def test_a_table_too_large_for_a_workbook_points_to_its_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "_MOST_CELLS", 4)
+    sheets = {name: tables.Sheet.of_rows([{"n": 1}] * n) for name, n in (("a", 4), ("b", 5))}
+    tables.write_workbook(tmp_path / "a.xlsx", sheets)
+    book = pd.read_excel(tmp_path / "a.xlsx", sheet_name=None)
+    assert len(book["a"]) == 4 and book["b"].empty and "b.csv" in book["b"].columns[0]
