@@ -10,6 +10,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
+from mea_leaders.core.controls import BASELINE, UNTREATED, WILD_TYPE
+
 Key = TypeVar("Key", bound=Hashable)
 
 _NUMBER = r"(\d{1,3}(?:\.\d{1,2})?)(?!\d)"
@@ -39,14 +41,12 @@ _GENERIC = re.compile(
     r"|new|folder|mea|ptrain|txt|csv|h5|sorted|units|events|test)?(?P<number>\d*)"
 )
 
-_CONTROL = "controls?|ctrl|ctl|vehicle|veh|untreated|sham|dmso"
-_WILD_TYPE = "wt|wild[-_ ]?type"
 _DOSE = r"\d+(?:[.,p]\d+)?[-_ ]?[pnuµμm](?-i:M)"
 _DRUG = (
     "treated|drug|stim|ttx|bic|bicuculline|gabazine|ptx|picrotoxin|cnqx|nbqx|dnqx|apv|ap5"
     "|mk-?801|4-?ap|nmda|muscimol|carbachol"
 )
-_BEFORE = "baseline|n?basal|pre|before"
+_BEFORE = f"{BASELINE}|nbasal|pre|before"
 _WASH = "wash(?:[-_ ]?out)?|recovery"
 
 
@@ -57,11 +57,11 @@ def _words_among(*choices: str) -> re.Pattern[str]:
 
 # SpyCode numbers the phases of an experiment: ptrain_<date>_<experiment>_<phase>_<name>.
 _SPYCODE_PHASE = re.compile(r"(?i)^ptrain_\w+?_\d\d(?P<cut>_\d\d_(?P<phase>.+?))(_TXT)?$")
-_PHASES = (_words_among(_BEFORE, _WASH, "post|after"), _words_among(_CONTROL, _DOSE, _DRUG))
+_PHASES = (_words_among(_BEFORE, _WASH, "post|after"), _words_among(UNTREATED, _DOSE, _DRUG))
 # Only these show that a treatment was given to the same culture, and not to its neighbour.
 SAME_CULTURE_PHASE = _words_among(_BEFORE, _WASH)
-_CONTROL_FOLDER = re.compile(f"{_CONTROL}|{_WILD_TYPE}", re.IGNORECASE)
-_GROUP = _words_among(_CONTROL, _WILD_TYPE, _DOSE, _DRUG, "ko|knock[-_ ]?out|het|mutant")
+_CONTROL_FOLDER = re.compile(f"{UNTREATED}|{WILD_TYPE}", re.IGNORECASE)
+_GROUP = _words_among(UNTREATED, WILD_TYPE, _DOSE, _DRUG, "ko|knock[-_ ]?out|het|mutant")
 # Further up, folders are about the project or the computer.
 _LEVELS = 5
 

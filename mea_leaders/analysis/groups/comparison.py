@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
+from mea_leaders.core.controls import controls_first, is_control
 from mea_leaders.core.units import duration_seconds
 from mea_leaders.stats.contrast import LEAST_CULTURES, Contrast, contrast, mean_interval
 from mea_leaders.stats.significance import ALPHA, holm
@@ -25,7 +26,6 @@ from mea_leaders.utils.errors import ParameterError, unknown_name
 from mea_leaders.utils.words import count
 
 _FACTORS = ("group", "condition")
-_CONTROL = re.compile(r"control|ctrl|ctl|vehicle|untreated|sham|baseline|basal|wt|wild.?type", re.I)
 _MOST_LEVELS_FOR_ALL_PAIRS = 4
 _KEYS = ["measure", "by", "within", "first", "second"]
 _UNNAMED = "all"
@@ -160,7 +160,7 @@ def in_order(levels: Sequence[str]) -> list[str]:
     def key(name: str) -> tuple[Any, ...]:
         parts = re.split(r"([0-9]+\.?[0-9]*)", name.casefold())
         natural = [float(part) if place % 2 else part for place, part in enumerate(parts)]
-        return not _CONTROL.fullmatch(name), natural, name
+        return controls_first(name), natural, name
 
     return sorted(set(levels), key=key)
 
@@ -235,11 +235,7 @@ def _pairs(keys: pd.DataFrame, reference: str | None, notes: list[str]) -> Itera
         own = np.where(own == "", f"no {by}", own)
         levels = in_order(list(own))
         base = reference if reference in levels else None
-        if (
-            base is None
-            and len(levels) > _MOST_LEVELS_FOR_ALL_PAIRS
-            and _CONTROL.fullmatch(levels[0])
-        ):
+        if base is None and len(levels) > _MOST_LEVELS_FOR_ALL_PAIRS and is_control(levels[0]):
             base = levels[0]
             notes.append(f"With {len(levels)} {by}s, each is compared only with {base}.")
         pairs = [(base, level) for level in levels if level != base] if base else None
