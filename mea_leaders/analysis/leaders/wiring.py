@@ -18,6 +18,7 @@ from mea_leaders.analysis.bursts.detection import Bursts, as_bursts, counted, sp
 from mea_leaders.analysis.leaders.leadership import as_leaders
 from mea_leaders.analysis.leaders.scores import SCORE_THRESHOLD, leadership_scores
 from mea_leaders.analysis.result import Result
+from mea_leaders.core.column import SHARE, Column
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.utils.arrays import Floats
@@ -44,12 +45,55 @@ _PROFILE_MS = 100
 _FEWEST_FITTED = 2 * len(PROPERTIES)
 
 
+class _Summary(dict[str, Any]):
+    """A summary that also gives ``wiring_auc`` to programs that ask for ``prediction_auc``.
+
+    That key is not listed, because the column of that name belongs to ``predict_bursts``.
+    """
+
+    def __getitem__(self, key: str) -> Any:
+        return super().__getitem__("wiring_auc" if key == "prediction_auc" else key)
+
+    def get(self, key: str, default: Any = None, /) -> Any:
+        return self[key] if key in self or key == "prediction_auc" else default
+
+
 @dataclass(frozen=True, eq=False)
 class Wiring(Result):
     """How far each neuron's type, threshold and connections explain its leadership.
 
     Made by ``explain_leaders``. Scores are the ``"zbinden"`` ones, which the formulas predict.
     """
+
+    SUMMARY_COLUMNS = (
+        Column(
+            "prediction_efficiency",
+            "Neurons classified correctly",
+            "The share of model neurons that Eq. 7 of Zbinden (2011) correctly calls a leader "
+            "or not a leader.",
+            range=SHARE,
+        ),
+        Column(
+            "prediction_baseline",
+            "Neurons that are not leaders",
+            "The share that is classified correctly by calling no neuron a leader.",
+            range=SHARE,
+        ),
+        Column(
+            "wiring_auc",
+            "AUC of leadership from wiring",
+            "The probability that Eq. 7 ranks a leader above another neuron; 0.5 is chance.",
+            range=SHARE,
+        ),
+    )
+    ELECTRODE_COLUMNS = (
+        Column(
+            "predicted_score",
+            "Predicted score",
+            "The leadership score that Eq. 7 of Zbinden (2011) predicts for a model neuron from "
+            "its type, threshold and connections.",
+        ),
+    )
 
     table: pd.DataFrame
     """Per neuron: the six properties, ``score``, ``leader``, and the score that each of
@@ -75,11 +119,12 @@ class Wiring(Result):
         return float(_inputs(self.table).mean())
 
     def summary(self) -> dict[str, Any]:
-        return {
-            "prediction_efficiency": float(self.predictions.at["equation_7", "efficiency"]),
-            "prediction_baseline": float(self.predictions.at["nobody", "efficiency"]),
-            "prediction_auc": float(self.predictions.at["equation_7", "auc"]),
-        }
+        """The columns of ``recordings.csv``: how well Eq. 7 predicts the leaders."""
+        return _Summary(
+            prediction_efficiency=float(self.predictions.at["equation_7", "efficiency"]),
+            prediction_baseline=float(self.predictions.at["nobody", "efficiency"]),
+            wiring_auc=float(self.predictions.at["equation_7", "auc"]),
+        )
 
     def electrode_columns(self) -> dict[str, NDArray[Any]]:
         return {"predicted_score": self.table["equation_7"].to_numpy()}

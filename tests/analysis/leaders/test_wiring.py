@@ -47,12 +47,21 @@ def test_the_predictions_are_the_papers_equations(bursts, result):
         {
             "prediction_efficiency": ((seven > 3) == leader).mean(),
             "prediction_baseline": 1 - leader.mean(),
-            "prediction_auc": wins / leader.sum() / (~leader).sum(),
+            "wiring_auc": wins / leader.sum() / (~leader).sum(),
         }
     )
-    assert result.summary()["prediction_auc"] > 0.9
+    assert result.summary()["wiring_auc"] > 0.9
     assert result.predictions.at["nobody", "auc"] == 0.5
     assert "10,000 bursts" in result.notes[0]
+
+
+def test_the_columns_are_declared_and_the_released_key_still_answers(result):
+    summary = result.summary()
+    assert list(summary) == [column.name for column in result.SUMMARY_COLUMNS]
+    assert list(result.electrode_columns()) == [column.name for column in result.ELECTRODE_COLUMNS]
+    assert "prediction_auc" not in dict(summary)
+    assert summary["prediction_auc"] == summary.get("prediction_auc") == summary["wiring_auc"]
+    assert summary.get("absent", 7) == 7
 
 
 def test_the_fit_is_least_squares_without_an_intercept(result):
