@@ -71,7 +71,9 @@ def coverage(folder):
         params = ml.choose_burst_params(series)
         shared += [ml.find_bursts(r, params) for r in series]
     for name, found in (("own parameters", alone), ("a culture's parameters", shared)):
-        moments, covered = np.array([network_moments(bursts) for bursts in found]).T
+        moments, covered = np.array(
+            [network_moments(b.recording, b.spike_classes) for b in found]
+        ).T
         enough = moments >= 20
         print(
             f"{folder}, {name}: {covered.sum() / moments.sum():.2%} of {moments.sum():,} moments;",

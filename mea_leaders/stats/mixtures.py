@@ -1,4 +1,4 @@
-"""Which dull explanations the other electrodes leave open.
+"""Upper bound on an electrode's expected share, over the null models that fit the others.
 
 The test of leadership has several baselines for how often an electrode would open a burst by
 chance. The rest of the array shows which mixtures of them are at work in this recording, and an
@@ -19,7 +19,7 @@ _DEVIANCE_LIMIT = 11.34
 _FEWEST_WITNESSES = 8
 
 
-def most_plausible_share(
+def largest_expected_share(
     shares: Floats, opened: Floats, witnesses: NDArray[np.bool_], dispersion: float
 ) -> Floats:
     """For each electrode, its largest share under any mixture that the other witnesses allow.

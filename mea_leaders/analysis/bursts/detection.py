@@ -1,4 +1,4 @@
-"""Which spikes are bursts, which lead up to one, and which come to nothing."""
+"""Detection of network bursts, and the class of every spike."""
 
 from __future__ import annotations
 
@@ -12,12 +12,15 @@ import pandas as pd
 import quantities as pq
 from numpy.typing import NDArray
 
+from mea_leaders.analysis.arguments import AnalysisInput
 from mea_leaders.analysis.bursts import runs
+from mea_leaders.analysis.bursts.automatic import choose_burst_params
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.analysis.bursts.suitability import parameter_warnings
 from mea_leaders.analysis.result import Result
 from mea_leaders.analysis.spikes.background import background_rate_hz
 from mea_leaders.analysis.spikes.surrogates import shifted_stretches
+from mea_leaders.core.column import Column
 from mea_leaders.core.recording import Recording, RecordingLike, as_recording
 from mea_leaders.core.units import duration_seconds, time_tolerance
 from mea_leaders.utils.arrays import Rows
@@ -27,15 +30,42 @@ from mea_leaders.utils.words import count
 if TYPE_CHECKING:
     import neo
 
-
-from mea_leaders.analysis.arguments import AnalysisInput
-from mea_leaders.analysis.bursts.automatic import choose_burst_params
-
 _REVERBERATION_S = 0.1
+
+BURST_COLUMNS = (
+    Column("trigger", "Trigger", "The electrode of the run's first spike. `+` joins ties."),
+    Column("start_s", "Start", "The time of the trigger's spike.", "s"),
+    Column("onset_s", "Onset", "The time of the first in-burst spike.", "s"),
+    Column("end_s", "End", "The time of the last in-burst spike.", "s"),
+    Column("spikes", "Spikes", "The burst's spikes, without its pre-burst."),
+    Column("electrodes", "Electrodes", "The electrodes that fire those spikes."),
+    Column("quiet_before_s", "Quiet before", "The time since the last burst ended.", "s"),
+    Column("preburst_spikes", "Pre-burst spikes", "The pre-burst's spikes; 0 if it has none."),
+    Column("reverberation", "Reverberation", "Whether it follows the last burst closely."),
+)
 
 
 class SpikeClass(IntEnum):
-    """The values of ``Bursts.spike_classes``."""
+    """The four classes of spikes, which are the values of ``Bursts.spike_classes``.
+
+    Attributes
+    ----------
+    ISOLATED
+        A spike with no other within the gap.
+    ABORTED
+        A spike in a run of two or more that holds no burst.
+    PRE_BURST
+        A spike of a burst's run that comes before the burst's onset.
+    IN_BURST
+        A spike from the onset to the end of the run.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> bursts = ml.find_bursts(ml.Recording([1.0, 2.0, 2.001], [0, 0, 1], ["a", "b"]), "wf")
+    >>> (bursts.spike_classes == ml.SpikeClass.ABORTED).tolist()
+    [False, True, True]
+    """
 
     ISOLATED = runs.ISOLATED
     ABORTED = runs.ABORTED
@@ -45,7 +75,43 @@ class SpikeClass(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Bursts(Result):
-    """A recording's bursts, and the class of each of its spikes. Made by ``find_bursts``."""
+    """A recording's network bursts, and the class of each spike. Made by ``find_bursts``.
+
+    Attributes
+    ----------
+    recording : Recording
+        The recording in which they were found.
+    params : BurstParams
+        The definition of a burst that was used.
+    table : pandas.DataFrame
+        One row per burst.
+    spike_classes : numpy.ndarray
+        One ``SpikeClass`` per spike.
+    chance_bursts : float
+        How many bursts the same definition finds after each electrode is shifted in time.
+    notes : tuple of str
+        Warnings, where the definition does not suit the recording.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> bursts = ml.find_bursts(ml.simulators.planted())
+    >>> len(bursts), int(bursts.table["reverberation"].sum())
+    (180, 0)
+    """
+
+    SUMMARY_COLUMNS = (
+        Column("min_burst_spikes", "Spikes for a burst", "The fewest spikes within the window."),
+        Column("burst_window_ms", "Burst window", "The window of the burst definition.", "ms"),
+        Column("max_gap_ms", "Longest gap", "The longest gap between spikes of one run.", "ms"),
+        Column("broad_electrodes", "Electrodes for a burst", "As many within 50 ms make one too."),
+        Column("bursts", "Bursts", "The number of network bursts, by the paper's rule."),
+        Column("bursts_with_preburst", "Bursts with a pre-burst", "Those that are not immediate."),
+        Column("reverberations", "Reverberations", "Bursts that closely follow another."),
+        Column("aborted_bursts", "Aborted bursts", "Runs of two or more spikes without a burst."),
+        Column("isolated_spikes", "Isolated spikes", "Spikes with no other within the gap."),
+        Column("chance_bursts", "Chance bursts", "Bursts found with electrodes shifted in time."),
+    )
 
     recording: Recording
     params: BurstParams
@@ -96,31 +162,27 @@ class Bursts(Result):
     @cached_property
     def chance_bursts(self) -> float:
         """The mean number of bursts that these parameters find in time-shifted surrogates."""
-        rng = random_generator(self.seed, 1)
-        n = self.recording.n_electrodes
-        return float(
-            sum(
-                weight * len(runs.classify(times, index, n, self.params).first)
-                for times, index, weight in shifted_stretches(self.recording, rng)
-            )
-        )
+        surrogates = shifted_stretches(self.recording, random_generator(self.seed, 1))
+        total = 0.0
+        for times, index, weight in surrogates:
+            found = runs.classify(times, index, self.recording.n_electrodes, self.params)
+            total += weight * len(found.first)
+        return float(total)
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row per burst.
-
-        ``start_s`` is the trigger's time and ``onset_s`` that of the first in-burst spike.
-        ``spikes`` and ``electrodes`` count the burst without its pre-burst. Electrodes that tie for
-        the trigger are joined by ``+``. The first burst has no ``quiet_before_s``.
-        """
+        """One row per burst, with the columns of ``bursts.csv``."""
         return pd.DataFrame(burst_columns(self))
 
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         """Warnings, where the parameters do not suit the recording."""
-        return tuple(parameter_warnings(self, self._runs))
+        return parameter_warnings(
+            self.recording, self.params, self._runs, self.chance_bursts, self.background_hz
+        )
 
     def summary(self) -> dict[str, Any]:
+        """The columns of ``recordings.csv`` that describe the bursts and their definition."""
         return {
             "min_burst_spikes": self.params.min_spikes,
             "burst_window_ms": self.params.window_ms,
@@ -135,21 +197,33 @@ class Bursts(Result):
         }
 
     def describe(self) -> str:
+        """The number of bursts and their definition, in words."""
         found = (
             f"Found {count(len(self), 'network burst')}, against {self.chance_bursts:,.1f} by "
             f"chance. A burst is {self.params.describe()}."
         )
-        if not (echoes := np.count_nonzero(~from_rest(self))):
+        if not (reverberations := np.count_nonzero(~from_rest(self))):
             return found
         use = "The paper's score counts them; the test for confirmed leaders does not."
         return (
             f"{found} Reverberations, which start within {self.reverberation_limit_s * 1e3:.3g} ms "
-            f"of the end of the last burst, are {echoes:,} of these. "
+            f"of the end of the last burst, are {reverberations:,} of these. "
             f"{use if self.min_quiet_s is None else 'They count towards no leadership.'}"
         )
 
     def to_epoch(self, *, with_preburst: bool = False) -> neo.Epoch:
-        """The bursts' spans, labelled by their triggers."""
+        """The bursts as a ``neo.Epoch``.
+
+        Parameters
+        ----------
+        with_preburst
+            Start each span at the trigger's spike, and not at the burst's onset.
+
+        Returns
+        -------
+        neo.Epoch
+            One span per burst, labelled by its trigger.
+        """
         import neo
 
         table = self.table
@@ -185,10 +259,12 @@ def find_bursts(
 ) -> Bursts:
     """Classify every spike as in-burst, pre-burst, aborted burst or isolated.
 
-    Follows Eckmann et al. (2008), section 2.3.2; ``BurstParams`` has the definition.
+    ``BurstParams`` has the definition of a burst.
 
     Parameters
     ----------
+    recording
+        A recording, or Neo spike trains.
     params
         ``"auto"`` (see ``choose_burst_params``), one of the paper's presets ``"cf"``, ``"df"`` and
         ``"wf"``, text such as ``"20,20,10"``, or a ``BurstParams``.
@@ -198,6 +274,22 @@ def find_bursts(
         other analyses of how bursts start leave out those within ``reverberation_limit_s``.
     seed
         For the surrogates behind ``"auto"`` and ``chance_bursts``.
+
+    Returns
+    -------
+    Bursts
+        The bursts, and the class of each spike.
+
+    References
+    ----------
+    Eckmann, Jacobi, Marom, Moses and Zbinden (2008), New Journal of Physics 10, 015011,
+    section 2.3.2.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> len(ml.find_bursts(ml.simulators.planted(), "wf"))
+    180
     """
     data = as_recording(recording)
     quiet = None if min_quiet is None else duration_seconds(min_quiet, "min_quiet", zero_ok=True)
@@ -217,12 +309,12 @@ def _classified(recording: Recording, params: BurstParams) -> runs.Runs:
 
 
 def as_bursts(data: AnalysisInput) -> Bursts:
-    """What every analysis of bursts does first: a recording gets automatic parameters."""
+    """Convert an analysis's argument to ``Bursts``. A recording gets automatic parameters."""
     found: Any = getattr(data, "bursts", data)  # those behind ``Leaders``
     return found if isinstance(found, Bursts) else find_bursts(found)
 
 
-# The rest is for the other analyses: the arrays behind the table.
+# The functions below give the other analyses the arrays behind ``Bursts.table``.
 
 
 def spans(bursts: Bursts) -> runs.Runs:

@@ -1,37 +1,35 @@
 """Warnings for burst parameters that do not suit a recording."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mea_leaders.analysis.bursts import runs
-from mea_leaders.analysis.bursts.parameters import BROAD_WINDOW_MS
+from mea_leaders.analysis.bursts.parameters import BROAD_WINDOW_MS, BurstParams
 from mea_leaders.analysis.spikes.background import active_electrodes
+from mea_leaders.core.note import Note
+from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.utils.arrays import Floats, Index
 from mea_leaders.utils.jit import kernel
 
-if TYPE_CHECKING:
-    from mea_leaders.analysis.bursts.detection import Bursts
-
 _LEAST_ELECTRODES = 4
 
 
-def parameter_warnings(bursts: Bursts, found: runs.Runs) -> list[str]:
-    """A sentence for each way in which the parameters fail this recording."""
-    recording, n, faults = bursts.recording, len(bursts), []
-    if n and bursts.chance_bursts >= max(1, 0.1 * n):
+def parameter_warnings(
+    recording: Recording, params: BurstParams, found: runs.Runs, chance: float, background_hz: float
+) -> tuple[Note, ...]:
+    """A warning that lists the ways in which the parameters fail this recording, if any."""
+    n, faults = len(found.first), []
+    if n and chance >= max(1, 0.1 * n):
         faults.append(
-            f"they find {bursts.chance_bursts:,.0f} bursts by chance (with each electrode shifted "
+            f"they find {chance:,.0f} bursts by chance (with each electrode shifted "
             f"in time) against {n:,} in the recording"
         )
-    moments, covered = network_moments(bursts)
+    moments, covered = network_moments(recording, found.classes)
     # On a very busy array half the electrodes fire within the window all the time.
-    by_chance = bursts.background_hz * BROAD_WINDOW_MS / 1e3 > active_electrodes(recording) / 8
+    by_chance = background_hz * BROAD_WINDOW_MS / 1e3 > active_electrodes(recording) / 8
     if moments - covered >= max(5, 0.2 * moments) and not by_chance:
         faults.append(
             f"they miss {moments - covered:,} of the {moments:,} moments at which half the active "
@@ -44,23 +42,19 @@ def parameter_warnings(bursts: Bursts, found: runs.Runs) -> list[str]:
             "gap is too long to tell where one starts"
         )
     # The presets have 10 ms or more, and only a busy array calls for less.
-    could_be_longer = bursts.params.max_gap_ms < min(8, 250 / max(bursts.background_hz, 1))
+    could_be_longer = params.max_gap_ms < min(8, 250 / max(background_hz, 1))
     if n >= 20 and could_be_longer:
         faults.append("the gap is so short that it cuts pre-bursts, and their leaders, off")
-    if not faults:
-        return []
-    return [
-        f"The burst parameters {bursts.params} do not suit this recording: {'; '.join(faults)}."
-    ]
+    sentence = f"The burst parameters {params} do not suit this recording: {'; '.join(faults)}."
+    return (Note("unsuitable_parameters", sentence, severity="warning"),) if faults else ()
 
 
-def network_moments(bursts: Bursts) -> tuple[int, int]:
+def network_moments(recording: Recording, classes: NDArray[np.int8]) -> tuple[int, int]:
     """The separate moments at which half the active electrodes fire within 50 ms, and how many of
     them touch a burst."""
-    recording = bursts.recording
     enough = max(_LEAST_ELECTRODES, math.ceil(active_electrodes(recording) / 2))
     window = BROAD_WINDOW_MS / 1e3 - time_tolerance(recording.times)
-    spikes = recording.times, recording.electrode_index, bursts.spike_classes
+    spikes = recording.times, recording.electrode_index, classes
     return _moments(*spikes, recording.n_electrodes, enough, window)
 
 

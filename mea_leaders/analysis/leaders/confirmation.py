@@ -1,6 +1,6 @@
 """The calibrated test of leadership.
 
-An electrode can be first often for dull reasons, and each gives a null hypothesis:
+An electrode can be first often without leading, and each reason for that is a null hypothesis:
 
 - it fires a lot between bursts (its share of the quiet spikes);
 - it fires alone, and so opens many runs (its share of the quiet runs' first spikes);
@@ -8,7 +8,7 @@ An electrode can be first often for dull reasons, and each gives a null hypothes
 
 Its p-value is the largest of the one-sided tests against these, so it is small only if all are
 rejected, and is then multiplied by the number of electrodes. Where the other electrodes rule a
-hypothesis out, only as much of it as they allow has to be beaten (``plausible``).
+hypothesis out, only as much of it as they allow has to be beaten (``stats.mixtures``).
 
 A strong leader hides weaker ones, since it takes bursts from everyone, and lends credit to the
 electrodes that follow it closely. So leaders are confirmed one at a time, and after each the rest
@@ -22,7 +22,7 @@ import numpy as np
 from mea_leaders.analysis.bursts import runs
 from mea_leaders.analysis.bursts.detection import Bursts, from_rest, spans
 from mea_leaders.analysis.leaders.openers import Openers, openers
-from mea_leaders.stats.mixtures import most_plausible_share
+from mea_leaders.stats.mixtures import largest_expected_share
 from mea_leaders.stats.significance import ALPHA, fisher_greater
 from mea_leaders.utils.arrays import Floats, Mask
 
@@ -72,7 +72,7 @@ class LeaderTest:
         self.evidence = self._test(self._credits.credit, self._fired)
 
     def among(self, chosen: Mask) -> "LeaderTest":
-        """The same trial on only some of its bursts."""
+        """The same test on only some of its bursts."""
         return LeaderTest(self.bursts, self._credits, chosen)
 
     def p_values(self) -> Floats:
@@ -117,7 +117,7 @@ class LeaderTest:
         sharpness = float((credit**2).sum() / total)
         if counts.quiet_starts.sum() >= _QUIET_RUNS_PER_BURST * total:
             ordinary = opened <= total * expected + 2 * np.sqrt(total * expected * sharpness)
-            most = most_plausible_share(np.array(shares), opened, rest & ordinary, sharpness)
+            most = largest_expected_share(np.array(shares), opened, rest & ordinary, sharpness)
             expected = np.minimum(expected, most)
         p = _p_values(opened, credit, expected, in_bursts, counts[2:])
         return Evidence(round(total), opened, expected, p, sharpness)
@@ -130,14 +130,14 @@ def _p_values(
     taken to be more than ``expected``."""
     from scipy.special import betainc
 
-    # A sum of unequal credits is treated as a constant plus a count of equal grains, with the
+    # A sum of unequal credits is treated as a constant plus a count of equal counts_of_credit, with the
     # sum's mean, variance and skew. Where every credit is 1, that is the plain count.
     total, squares, cubes = ((credit**power).sum() for power in (1, 2, 3))
-    grain = cubes / squares
-    grains = (opened - expected * (total - squares / grain)) / grain
-    tested = np.flatnonzero(grains > 1 - 1e-6)
-    hits = np.floor(grains[tested] + 1e-6)
-    draws = np.maximum(np.ceil(squares / grain**2 * hits / grains[tested] - 1e-6), hits)
+    unit = cubes / squares
+    counts_of_credit = (opened - expected * (total - squares / unit)) / unit
+    tested = np.flatnonzero(counts_of_credit > 1 - 1e-6)
+    hits = np.floor(counts_of_credit[tested] + 1e-6)
+    draws = np.maximum(np.ceil(squares / unit**2 * hits / counts_of_credit[tested] - 1e-6), hits)
     p = np.ones(len(opened))
     p[tested] = betainc(hits, draws - hits + 1, np.minimum(in_bursts, expected)[tested])
     for counts in quiet:

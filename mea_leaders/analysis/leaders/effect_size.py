@@ -1,4 +1,4 @@
-"""How much more often than chance an electrode opens a burst."""
+"""The effect size of leadership: the share of bursts that an electrode opens beyond chance."""
 
 import numpy as np
 

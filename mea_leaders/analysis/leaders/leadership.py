@@ -1,4 +1,4 @@
-"""Which electrodes start the bursts: by the papers' rules, and by a test that holds its level."""
+"""The electrodes that start the bursts, by the papers' rules and by a calibrated test."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ from mea_leaders.analysis.leaders.effect_size import excess_share
 from mea_leaders.analysis.leaders.robustness import holds_in_both_halves, holds_under_neighbours
 from mea_leaders.analysis.leaders.scores import Scores, leadership_scores
 from mea_leaders.analysis.result import Result
+from mea_leaders.core.column import SHARE, Column
+from mea_leaders.core.note import Note
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.words import count, join, span
 
@@ -29,7 +31,53 @@ _PLANNED_EXCESS, _PLANNED_POWER = 0.15, 0.8
 
 @dataclass(frozen=True, eq=False)
 class Leaders(Result):
-    """Each electrode's part in starting the bursts. Made by ``find_leaders``."""
+    """Each electrode's part in starting the bursts. Made by ``find_leaders``.
+
+    Attributes
+    ----------
+    bursts : Bursts
+        The bursts that were scored.
+    confirmed : list of str
+        The labels of the confirmed leaders, the strongest first.
+    table : pandas.DataFrame
+        One row per electrode.
+    notes : tuple of str
+        Warnings, and why a value is empty.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> leaders = ml.find_leaders(ml.simulators.planted(leaders=2))
+    >>> leaders.table.loc[leaders.confirmed, "excess_share"].gt(0.1).tolist()
+    [True, True]
+    """
+
+    SUMMARY_COLUMNS = (
+        Column("leaders", "Leaders by the paper's rule", "Electrodes that the score names."),
+        Column("confirmed_leaders", "Confirmed leaders", "Electrodes that pass the leader test."),
+        Column("major_leaders", "Major burst leaders", "Leaders by the rule of Ham et al."),
+        Column("confirmed_electrodes", "Leading electrodes", "Their labels, the strongest first."),
+        Column("bursts_tested", "Bursts tested", "The bursts that the leader test counts."),
+        Column("confirmed_share", "Share led", "The share that confirmed leaders open.", "", SHARE),
+    )
+    ELECTRODE_COLUMNS = (
+        Column("spikes", "Spikes", "All the electrode's spikes."),
+        Column("rate_hz", "Rate", "Its mean firing rate.", "spikes/s"),
+        Column("quiet_spikes", "Quiet spikes", "Its spikes outside bursts and pre-bursts."),
+        Column("bursts_led", "Bursts led", "The bursts that it triggers, as the score counts."),
+        Column("score", "Score", "The paper's leadership score, which can be `inf`."),
+        Column("leader", "Leader by the paper's rule", "Whether the score names it a leader."),
+        Column("p_value", "p", "That of the leader test, corrected for all electrodes.", "", SHARE),
+        Column("confirmed", "Confirmed", "Whether it passes that test: the answer to publish."),
+        Column("major_leader", "Major leader", "Whether it triggers more than 4% of the bursts."),
+        Column("bursts_opened", "Opened", "Its credit for opening the bursts that are tested."),
+        Column("expected_share", "Expected share", "The most that its firing explains.", "", SHARE),
+        *Column(
+            "excess_share", "Excess share", "The share that it opens beyond that.", "", (-1, 1)
+        ).with_interval("excess_low", "excess_high"),
+        Column("holds_in_both_halves", "In both halves", "Whether a leader leads in each half."),
+        Column("holds_under_neighbours", "Robust", "Whether it leads under other parameters too."),
+    )
 
     bursts: Bursts
     score: str
@@ -75,29 +123,36 @@ class Leaders(Result):
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         if not len(self.bursts):
-            return ("Without bursts, leadership cannot be scored or tested.",)
-        notes = []
+            return (Note("no_bursts", "Without bursts, leadership cannot be scored or tested."),)
+        notes = {}
         if not self._scores.n_bursts:
-            notes.append("No burst has a pre-burst, so the paper's score has nothing to count.")
+            notes["no_score"] = (
+                "No burst has a pre-burst, so the paper's score has nothing to count."
+            )
         elif np.isnan(self._scores.score).all():
-            notes.append("No spike lies outside the bursts, so the paper's score has no baseline.")
+            notes["no_score"] = (
+                "No spike lies outside the bursts, so the paper's score has no baseline."
+            )
         elif self.score == "eckmann" and self.bursts.n_with_preburst < 0.1 * len(self.bursts):
-            notes.append(
+            notes["few_prebursts"] = (
                 f"The paper's score rests on the {self.bursts.n_with_preburst:,} of "
                 f"{len(self.bursts):,} bursts that have a pre-burst. Confirmed leaders do not."
             )
         if not self._testable:
-            notes.append("Most of these bursts could be chance, so leadership is not tested.")
+            notes["chance_bursts"] = (
+                "Most of these bursts could be chance, so leadership is not tested."
+            )
         elif self.n_tested < self.bursts_needed:
             needed_s = self.bursts.recording.duration_s * self.bursts_needed / self.n_tested
-            notes.append(
+            notes["too_few_bursts"] = (
                 f"Too few bursts: with {self.n_tested} from rest, only very strong leaders can be "
                 f"confirmed. To confirm one that opens an extra {_PLANNED_EXCESS:.0%} would take "
                 f"about {self.bursts_needed} bursts, or {span(needed_s)} of recording at this rate."
             )
-        return tuple(notes)
+        return tuple(Note(kind, text, severity="warning") for kind, text in notes.items())
 
     def summary(self) -> dict[str, Any]:
+        """The columns of ``recordings.csv`` that describe the leaders."""
         enough = self.n_tested >= self.bursts_needed
         return {
             "leaders": int(self._scores.leader.sum()),
@@ -110,6 +165,7 @@ class Leaders(Result):
         }
 
     def electrode_columns(self) -> dict[str, NDArray[Any]]:
+        """The columns of ``table``, as arrays."""
         recording = self.bursts.recording
         excess, low, high = self._excess
         return {
@@ -131,6 +187,7 @@ class Leaders(Result):
         }
 
     def describe(self) -> str:
+        """The confirmed leaders and their share, in words."""
         if not self.bursts.recording.n_spikes:
             return "The recording has no spikes."
         if not len(self.bursts):
@@ -154,12 +211,12 @@ class Leaders(Result):
         )
 
     @cached_property
-    def _trial(self) -> LeaderTest:
+    def _test(self) -> LeaderTest:
         return LeaderTest(self.bursts)
 
     @property
     def _evidence(self) -> Evidence:
-        return self._trial.evidence
+        return self._test.evidence
 
     @cached_property
     def _testable(self) -> bool:
@@ -170,7 +227,7 @@ class Leaders(Result):
     @cached_property
     def _p_values(self) -> NDArray[np.float64]:
         if self._testable:
-            return self._trial.p_values()
+            return self._test.p_values()
         return np.full(self.bursts.recording.n_electrodes, np.nan)
 
     @property
@@ -207,7 +264,7 @@ class Leaders(Result):
         columns = {name: np.full(len(asked), None) for name in checks}
         if asked.any():
             for name, check in checks.items():
-                columns[name][asked] = check(self._trial)[asked].tolist()
+                columns[name][asked] = check(self._test)[asked].tolist()
         return columns
 
 
@@ -226,6 +283,16 @@ def find_leaders(bursts: AnalysisInput, *, score: str = "eckmann") -> Leaders:
         ``"eckmann"`` (2008) or ``"zbinden"`` (2011). It decides ``bursts_led``, ``score`` and
         ``leader``, and has no bearing on ``confirmed``.
 
+    Returns
+    -------
+    Leaders
+        Each electrode's score, test and effect size.
+
+    References
+    ----------
+    Eckmann, Jacobi, Marom, Moses and Zbinden (2008), New Journal of Physics 10, 015011,
+    section 2.3.3. Zbinden (2011), Journal of Computational Neuroscience.
+
     Examples
     --------
     >>> import mea_leaders as ml
@@ -237,5 +304,5 @@ def find_leaders(bursts: AnalysisInput, *, score: str = "eckmann") -> Leaders:
 
 
 def as_leaders(data: AnalysisInput) -> Leaders:
-    """What every analysis of leaders does first."""
+    """Convert an analysis's argument to ``Leaders``, with the defaults for the missing steps."""
     return data if isinstance(data, Leaders) else find_leaders(data)

@@ -1,4 +1,4 @@
-"""Who opened each burst, allowing for the background.
+"""The probability that each electrode fired a burst's true first spike.
 
 Between bursts something on the array fires at a rate λ, so a run's first spike may be a bystander
 that happened to fall just before the burst's true first spike. On a busy array that is the rule.

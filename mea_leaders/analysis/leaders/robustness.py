@@ -1,4 +1,4 @@
-"""Whether a leader holds on part of the data, and under other burst parameters.
+"""Robustness checks: the leader test on each half of the data, and under other parameters.
 
 The electrode is named beforehand here, so each check is the test of leadership at 5% with no
 correction for the other electrodes.
@@ -16,19 +16,17 @@ from mea_leaders.utils.arrays import Mask
 _STEP = 1.5
 
 
-def holds_in_both_halves(trial: LeaderTest) -> Mask:
+def holds_in_both_halves(test: LeaderTest) -> Mask:
     """For each electrode, whether it leads the bursts of each half of the observed window."""
-    recording = trial.bursts.recording
-    early = (
-        recording.times[spans(trial.bursts).first] < recording.start_s + recording.duration_s / 2
-    )
-    return _in_all([trial.among(early), trial.among(~early)])
+    recording = test.bursts.recording
+    early = recording.times[spans(test.bursts).first] < recording.start_s + recording.duration_s / 2
+    return _in_all([test.among(early), test.among(~early)])
 
 
-def holds_under_neighbours(trial: LeaderTest) -> Mask:
+def holds_under_neighbours(test: LeaderTest) -> Mask:
     """For each electrode, whether it leads under both a looser and a stricter burst definition."""
-    others = (_scaled(trial.bursts.params, factor) for factor in (1 / _STEP, _STEP))
-    return _in_all([LeaderTest(reclassified(trial.bursts, params)) for params in others])
+    others = (_scaled(test.bursts.params, factor) for factor in (1 / _STEP, _STEP))
+    return _in_all([LeaderTest(reclassified(test.bursts, params)) for params in others])
 
 
 def _scaled(params: BurstParams, strictness: float) -> BurstParams:
@@ -41,5 +39,5 @@ def _scaled(params: BurstParams, strictness: float) -> BurstParams:
     )
 
 
-def _in_all(trials: list[LeaderTest]) -> Mask:
-    return np.all([trial.evidence.p_single <= ALPHA for trial in trials], axis=0)
+def _in_all(tests: list[LeaderTest]) -> Mask:
+    return np.all([test.evidence.p_single <= ALPHA for test in tests], axis=0)

@@ -175,7 +175,9 @@ def test_the_presets_match_the_independent_counts_and_scores(recordings):
 
 def test_automatic_bursts_cover_the_network_moments_of_real_cultures(recordings):
     found = [ml.find_bursts(r) for r in ml.load_all(recordings / "charlesworth")]
-    moments, covered = np.sum([network_moments(bursts) for bursts in found], axis=0)
+    moments, covered = np.sum(
+        [network_moments(b.recording, b.spike_classes) for b in found], axis=0
+    )
     assert covered >= 0.97 * moments > 1000
 
 
