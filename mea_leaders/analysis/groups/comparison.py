@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
+from mea_leaders.core.column import SHARE, Column
 from mea_leaders.core.controls import controls_first, is_control
 from mea_leaders.core.units import duration_seconds
 from mea_leaders.stats.contrast import LEAST_CULTURES, Contrast, contrast, mean_interval
@@ -29,6 +30,29 @@ _FACTORS = ("group", "condition")
 _MOST_LEVELS_FOR_ALL_PAIRS = 4
 _KEYS = ["measure", "by", "within", "first", "second"]
 _UNNAMED = "all"
+
+COMPARISON_COLUMNS = (
+    Column("measure", "Measure", "The column of `recordings.csv` that is compared."),
+    Column("by", "By", "What is compared: `group` or `condition`."),
+    Column("within", "Within", "The condition or group that is held fixed."),
+    Column("first", "First", "The first of the pair, which is the control if there is one."),
+    Column("second", "Second", "The second of the pair."),
+    Column("design", "Design", "`paired` for the same cultures on both sides, or `independent`."),
+    Column("cultures_first", "Cultures, first", "The n to report for the first side."),
+    Column("cultures_second", "Cultures, second", "The n to report for the second side."),
+    Column("mean_first", "Mean, first", "The first side's mean over the ages that both have."),
+    Column("mean_second", "Mean, second", "The second side's mean over the same mix of ages."),
+    *Column("difference", "Difference", "The second mean minus the first.").with_interval(
+        "difference_low", "difference_high"
+    ),
+    *Column(
+        "effect_size", "Effect size", "Hedges' g; if paired, in SDs of the paired differences."
+    ).with_interval("effect_low", "effect_high"),
+    Column("p_value", "p", "The two-sided p-value of the t-test.", range=SHARE),
+    Column("p_adjusted", "Adjusted p", "By Holm's method, over the whole table.", range=SHARE),
+    Column("note", "Note", "Why a test is empty, and which cultures were left out."),
+)
+"""The columns of ``group_comparisons.csv``."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,12 +13,34 @@ import numpy as np
 import pandas as pd
 
 from mea_leaders.analysis.propagation.information import distance_bin
+from mea_leaders.core.column import NOT_NEGATIVE, SHARE, Column
 from mea_leaders.stats.contrast import mean_interval
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.words import count
 
 Labelled: TypeAlias = tuple[str, Mapping[str, Any], Mapping[str, Any] | pd.DataFrame]
 """One recording's culture, and its result's ``summary()`` and ``table`` (or its columns)."""
+
+_LOCALITY_COLUMNS = (
+    *Column(
+        "locality_um", "Length scale", "The geometric mean over cultures.", "µm", NOT_NEGATIVE
+    ).with_interval("locality_low_um", "locality_high_um"),
+    Column("locality_cultures", "Length scale, cultures", "The cultures with a length scale."),
+)
+_SIGNATURE_COLUMNS = (
+    *Column(
+        "signature_ratio", "Signature ratio", "Mean of cultures; 1 is chance.", range=NOT_NEGATIVE
+    ).with_interval("signature_ratio_low", "signature_ratio_high"),
+    Column("signature_ratio_cultures", "Signature ratio, cultures", "The cultures with a ratio."),
+)
+_PREDICTION_COLUMNS = (
+    *Column(
+        "prediction_auc", "Held-out AUC", "The mean over cultures; 0.5 is chance.", range=SHARE
+    ).with_interval("prediction_auc_low", "prediction_auc_high"),
+    Column("prediction_auc_cultures", "Held-out AUC, cultures", "The cultures with an AUC."),
+)
+POOLED_COLUMNS = (*_LOCALITY_COLUMNS, *_SIGNATURE_COLUMNS, *_PREDICTION_COLUMNS)
+"""The columns of ``groups.csv`` that ``Pooled.summary`` fills."""
 
 # A culture's ratio for some number of leaders is too rough to count on fewer expected bursts.
 _FEWEST_EXPECTED = 2.0
@@ -35,20 +57,13 @@ class Pooled:
     mean: float
     low: float
     high: float
-    _column: str
+    _columns: tuple[Column, ...]
     _finding: str
 
     def summary(self) -> dict[str, Any]:
         """Its columns of ``groups.csv``."""
-        stem, unit = (
-            (self._column[:-3], "_um") if self._column.endswith("_um") else (self._column, "")
-        )
-        return {
-            self._column: self.mean,
-            f"{stem}_low{unit}": self.low,
-            f"{stem}_high{unit}": self.high,
-            f"{stem}_cultures": int(self.cultures["value"].count()),
-        }
+        values = self.mean, self.low, self.high, int(self.cultures["value"].count())
+        return {column.name: value for column, value in zip(self._columns, values, strict=True)}
 
     def describe(self) -> str:
         return self._finding
@@ -75,7 +90,7 @@ def pool_locality(results: Iterable[Labelled]) -> Pooled:
         finding += (
             f" The length scale is {_with_interval(cultures, mean, low, high, ',.0f', ' µm')}."
         )
-    return Pooled(cultures, table, mean, low, high, "locality_um", finding)
+    return Pooled(cultures, table, mean, low, high, _LOCALITY_COLUMNS, finding)
 
 
 def pool_signatures(results: Iterable[Labelled]) -> Pooled:
@@ -85,7 +100,7 @@ def pool_signatures(results: Iterable[Labelled]) -> Pooled:
     finding = _finding(cultures, "The bursts of different leaders differ")
     if math.isfinite(estimate[0]):
         finding += f" The signature ratio is {_with_interval(cultures, *estimate)}; chance is 1."
-    return Pooled(cultures, cultures.reset_index(), *estimate, "signature_ratio", finding)
+    return Pooled(cultures, cultures.reset_index(), *estimate, _SIGNATURE_COLUMNS, finding)
 
 
 def pool_prediction(results: Iterable[Labelled]) -> Pooled:
@@ -102,7 +117,7 @@ def pool_prediction(results: Iterable[Labelled]) -> Pooled:
     if math.isfinite(estimate[0]):
         finding += f" The held-out AUC is {_with_interval(cultures, *estimate)}; chance is 0.5."
     table = table.reset_index().rename(columns={"mean": "ratio"})
-    return Pooled(cultures, table, *estimate, "prediction_auc", finding)
+    return Pooled(cultures, table, *estimate, _PREDICTION_COLUMNS, finding)
 
 
 def _cultures(

@@ -18,6 +18,7 @@ from mea_leaders.analysis.result import Result
 from mea_leaders.analysis.stability.series import comparable_leaders
 from mea_leaders.analysis.stability.similarity import LEAST_BURSTS, cosine
 from mea_leaders.analysis.stability.trigger_blocks import Triggers, block_of, margin, triggers_of
+from mea_leaders.core.column import SHARE, Column
 from mea_leaders.core.units import seconds, time_tolerance
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.arrays import Floats
@@ -31,6 +32,17 @@ _BLOCKS_A_SIDE, _MOST_BLOCKS, _PERMUTATIONS = 8, 256, 1999
 @dataclass(frozen=True, eq=False)
 class TriggerChange(Result):
     """The triggers before and after. Made by ``trigger_change``."""
+
+    SUMMARY_COLUMNS = (
+        Column("event_s", "Event time", "The time that separates before from after.", "s"),
+        Column(
+            "change_similarity",
+            "Similarity across the event",
+            "The trigger similarity of the bursts before and after the event.",
+            range=SHARE,
+        ),
+        Column("change_p", "Change, p", "Test of a change in triggers at the event.", range=SHARE),
+    )
 
     similarity: float
     """The paper's S, on the bursts that its score counts."""

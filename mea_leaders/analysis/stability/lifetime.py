@@ -24,15 +24,49 @@ from mea_leaders.analysis.stability.series import (
     hours_of,
 )
 from mea_leaders.analysis.stability.similarity import cosines
+from mea_leaders.core.column import NOT_NEGATIVE, Column, by_name
 from mea_leaders.core.units import to_seconds
 from mea_leaders.utils.arrays import Mask
 from mea_leaders.utils.errors import ParameterError, unknown_name
 from mea_leaders.utils.words import count, join, rough
 
+LIFETIME_COLUMNS = (
+    Column("culture", "Culture", "The culture that was recorded repeatedly."),
+    Column("electrode", "Electrode", "The electrode that leads in an unbroken run of recordings."),
+    Column("rule", "Rule", "What counts as leading: `leader`, the paper's rule, or `confirmed`."),
+    Column("start_h", "Start", "The time of the run's first recording.", "h"),
+    Column("recordings", "Recordings", "The number of recordings in the run."),
+    Column("lifetime_h", "Lifetime", "The time to the first recording after the run.", "h"),
+    Column("censored", "Censored", "The series ended first, so the lifetime is a lower bound."),
+)
+"""The columns of ``lifetimes.csv``."""
+HALF_LIFE_COLUMNS = (
+    *Column(
+        "half_life_h",
+        "Half-life",
+        "The half-life of leadership. If only one end of its interval is given, that is a bound.",
+        "h",
+        NOT_NEGATIVE,
+    ).with_interval("half_life_low_h", "half_life_high_h"),
+    Column("leaders_followed", "Leaders followed", "The confirmed leaders behind the half-life."),
+    Column(
+        "paper_half_life_h",
+        "Half-life from run lengths",
+        "The paper's estimate from run lengths, which mostly reflects the recording schedule.",
+        "h",
+    ),
+    Column(
+        "leaders_over_24h",
+        "Leaders lasting over 24 h",
+        "The mean number per recording of leaders by the paper's rule that last over 24 h.",
+    ),
+    Column("confirmed_over_24h", "Confirmed over 24 h", "The same for confirmed leaders."),
+)
+"""The columns of ``groups.csv`` that ``Lifetimes.summary`` fills."""
+
 _DAY_H = 24.0
 _LEAST_LEADERS = 2
 _UNNAMED = "culture"
-_RUN_COLUMNS = ["culture", "electrode", "rule", "start_h", "recordings", "lifetime_h", "censored"]
 _SUPEREPOCH_COLUMNS = ["culture", "superepoch", "first_h", "last_h", "recordings", "leaders"]
 
 
@@ -90,7 +124,7 @@ class Lifetimes:
         recording after the run; if the series ends first, it reaches to the last and is
         ``censored``.
         """
-        return pd.DataFrame(self._runs, columns=_RUN_COLUMNS)
+        return pd.DataFrame(self._runs, columns=list(by_name(LIFETIME_COLUMNS)))
 
     @property
     def paper_half_life_h(self) -> float:

@@ -9,10 +9,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mea_leaders.core.column import SHARE, Column
 from mea_leaders.stats.significance import holm
 from mea_leaders.utils.arrays import Floats
 
 LEAST_BURSTS = 10
+SIMILARITY_COLUMNS = (
+    Column("first", "First recording", "The earlier of two recordings of one culture."),
+    Column("second", "Second recording", "The later of the two."),
+    Column("similarity", "Similarity", "1 is the same triggers, 0 is none in common.", range=SHARE),
+    Column("expected_similarity", "Expected", "The similarity if nothing changed.", range=SHARE),
+    Column("p_value", "p", "Test of a change in triggers, from the counts alone.", range=SHARE),
+    Column("p_adjusted", "Adjusted p", "By Holm's method, over the culture's pairs.", range=SHARE),
+)
+"""The columns of ``similarity.csv``, to which the report adds ``culture``."""
 
 
 class Likeness(NamedTuple):

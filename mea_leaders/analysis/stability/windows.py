@@ -25,6 +25,7 @@ from mea_leaders.analysis.stability.trigger_blocks import (
     margin,
     triggers_of,
 )
+from mea_leaders.core.column import SHARE, Column
 from mea_leaders.core.units import duration_seconds, time_tolerance
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.arrays import Floats, Rows
@@ -40,6 +41,23 @@ _BLOCKS, _PERMUTATIONS, _LEAST_BURSTS = 12, 999, 24
 @dataclass(frozen=True, eq=False)
 class SlidingLeaders(Result):
     """Scores and trigger similarity in sliding windows. Made by ``sliding_leaders``."""
+
+    SUMMARY_COLUMNS = (
+        Column("trigger_window_s", "Sliding window", "The length of a sliding window.", "s"),
+        Column(
+            "trigger_similarity",
+            "Trigger similarity",
+            "The mean trigger similarity of adjacent windows.",
+            range=SHARE,
+        ),
+        Column("trigger_drift_p", "Drift, p", "Test of a change at an unknown time.", range=SHARE),
+        Column(
+            "trigger_dispersion",
+            "Trigger dispersion",
+            "How many bursts tell as much as one independent burst; 1 if they are independent.",
+            range=(1.0, math.inf),
+        ),
+    )
 
     leaders: Leaders
     window_s: float
