@@ -130,7 +130,7 @@ def _p_values(
     taken to be more than ``expected``."""
     from scipy.special import betainc
 
-    # A sum of unequal credits is treated as a constant plus a count of equal counts_of_credit, with the
+    # A sum of unequal credits is treated as a constant plus a count of equal units, with the
     # sum's mean, variance and skew. Where every credit is 1, that is the plain count.
     total, squares, cubes = ((credit**power).sum() for power in (1, 2, 3))
     unit = cubes / squares
