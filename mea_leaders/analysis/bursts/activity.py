@@ -13,6 +13,7 @@ from mea_leaders.analysis.arguments import AnalysisInput
 from mea_leaders.analysis.bursts.detection import Bursts, as_bursts, electrodes_in, spans
 from mea_leaders.analysis.result import Result
 from mea_leaders.analysis.spikes.background import active_electrodes
+from mea_leaders.core.column import SHARE, Column
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.utils.words import count
@@ -45,6 +46,35 @@ _STATISTICS = {
 @dataclass(frozen=True, eq=False)
 class Activity(Result):
     """A recording's firing and bursting in a few numbers. Made by ``activity_statistics``."""
+
+    SUMMARY_COLUMNS = (
+        Column("firing_electrodes", "Firing electrodes", "Electrodes that fired at least once."),
+        Column("active_electrodes", "Active electrodes", "Electrodes with 5 spikes/min or more."),
+        Column("array_rate_hz", "Spikes/s of the array", "The rate of all electrodes together."),
+        Column("spike_rate_hz", "Spike rate", "The mean rate of the firing electrodes.", "Hz"),
+        Column("quiet_rate_hz", "Rate between bursts",
+               "The mean rate of the firing electrodes outside bursts and pre-bursts.", "Hz"),
+        Column("burst_rate_hz", "Bursts/s", "Network bursts per second, with reverberations."),
+        Column("burst_duration_ms", "Burst duration", "The mean time from onset to end.", "ms"),
+        Column("burst_duration_median_ms", "Median burst duration",
+               "The median time from a burst's onset to its end.", "ms"),
+        Column("burst_interval_s", "Burst interval", "The mean time from end to next onset.", "s"),
+        Column("burst_interval_cv", "Burst interval CV", "The intervals' SD over their mean."),
+        Column("burst_electrodes", "Burst reach", "The mean number of electrodes in a burst."),
+        Column("burst_electrode_share", "Share of electrodes in a burst",
+               "The mean share of the firing electrodes that join a burst.", range=SHARE),
+        Column("in_burst_share", "Share of spikes in bursts",
+               "The share of all spikes that are in bursts, without pre-bursts.", range=SHARE),
+        Column("preburst_share", "Share of bursts with a pre-burst",
+               "The share of the bursts that have spikes before their onset.", range=SHARE),
+        Column("preburst_duration_ms", "Pre-burst duration",
+               "The mean time from trigger to onset, where there is a pre-burst.", "ms"),
+        Column("preburst_electrodes", "Pre-burst reach", "The mean electrodes in a pre-burst."),
+        Column("aborted_share", "Aborted share",
+               "Aborted bursts as a share of aborted and full bursts.", range=SHARE),
+        Column("burstiness_index", "Burstiness index",
+               "0 for steady firing, and 1 if 15% of the seconds hold every spike.", range=SHARE),
+    )  # fmt: skip
 
     bursts: Bursts = field(repr=False)
     notes: tuple[str, ...]

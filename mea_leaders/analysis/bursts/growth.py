@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ import pandas as pd
 from mea_leaders.analysis.arguments import AnalysisInput
 from mea_leaders.analysis.bursts.detection import Bursts, as_bursts, from_rest, spans
 from mea_leaders.analysis.result import Result
+from mea_leaders.core.column import Column
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.stats.blocks import block_sums
 from mea_leaders.utils.arrays import Floats, Rows
@@ -43,6 +44,10 @@ class Growth(Result):
     Time t is 0 where the rising flank passes a tenth of the burst's peak. Rates in Hz are those
     of the whole array. Made by ``preburst_growth``.
     """
+
+    SUMMARY_COLUMNS = Column(
+        "growth_per_ms", "Growth rate", "The exponential rise of activity before bursts.", "per ms"
+    ).with_interval("growth_low_per_ms", "growth_high_per_ms")
 
     bursts: Bursts = field(repr=False)
     seed: int
@@ -94,12 +99,8 @@ class Growth(Result):
             }
         )
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            "growth_per_ms": self.rate_per_ms,
-            "growth_low_per_ms": self.low_per_ms,
-            "growth_high_per_ms": self.high_per_ms,
-        }
+    def _summary_values(self) -> tuple[float, ...]:
+        return self.rate_per_ms, self.low_per_ms, self.high_per_ms
 
     def describe(self) -> str:
         if np.isnan(self.rate_per_ms):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ from mea_leaders.analysis.propagation.span_counts import (
     thinned,
 )
 from mea_leaders.analysis.result import Result
+from mea_leaders.core.column import NOT_NEGATIVE, Column
 from mea_leaders.stats.decay import Decay, fit_decay
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.arrays import Floats, Rows
@@ -123,6 +124,21 @@ class _Phase(NamedTuple):
 class Locality(Result):
     """Mutual information against distance. Made by ``locality``."""
 
+    SUMMARY_COLUMNS = (
+        *Column("locality_um", "Locality",
+                "The length scale over which mutual information falls in pre-bursts.", "µm",
+                NOT_NEGATIVE).with_interval("locality_low_um", "locality_high_um"),
+        Column("locality_p", "Locality p",
+               "The test that in pre-bursts near electrodes fire together more than far ones."),
+        Column("locality_paper_um", "Locality as in the paper",
+               "`locality_um` from the paper's fit, an exponential without a floor.", "µm"),
+        Column("locality_exponent", "Locality exponent",
+               "The exponent of a power law fitted to the same fall in pre-bursts."),
+        Column("burst_locality_um", "Burst locality", "`locality_um` within bursts.", "µm"),
+        Column("burst_locality_exponent", "Burst locality exponent", "The exponent within bursts."),
+        Column("aborted_locality_um", "Aborted locality", "`locality_um` in aborted bursts.", "µm"),
+    )  # fmt: skip
+
     leaders: Leaders
     seed: int
     notes: tuple[str, ...]
@@ -173,19 +189,11 @@ class Locality(Result):
                 shares[recording.labels[row]] = fired / fired[row]
         return pd.DataFrame(shares, index=recording.labels)
 
-    def summary(self) -> dict[str, Any]:
+    def _summary_values(self) -> tuple[float, ...]:
         before, during, aborted = (self._phases[name].fits for name in PHASES)
-        return {
-            "locality_um": before.length_um,
-            "locality_low_um": before.length_low_um,
-            "locality_high_um": before.length_high_um,
-            "locality_p": before.p_value,
-            "locality_paper_um": before.paper_length_um,
-            "locality_exponent": before.exponent,
-            "burst_locality_um": during.length_um,
-            "burst_locality_exponent": during.exponent,
-            "aborted_locality_um": aborted.length_um,
-        }
+        length = before.length_um, before.length_low_um, before.length_high_um
+        preburst = *length, before.p_value, before.paper_length_um, before.exponent
+        return *preburst, during.length_um, during.exponent, aborted.length_um
 
     def describe(self) -> str:
         fits, during = self._phases["preburst"].fits, self._phases["burst"].fits

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mea_leaders.analysis.arguments import AnalysisInput
 from mea_leaders.analysis.bursts.detection import Bursts, as_bursts, from_rest, spans
 from mea_leaders.analysis.result import Result
+from mea_leaders.core.column import Column
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.stats.blocks import block_sums
 from mea_leaders.utils.arrays import Floats, Index, Rows
@@ -31,6 +32,21 @@ _MISFIT = 0.05
 @dataclass(frozen=True, eq=False)
 class FiringOrder(Result):
     """Each electrode's place in the bursts from rest. Made by ``firing_order``."""
+
+    SUMMARY_COLUMNS = (
+        Column("order_consistency", "Order consistency",
+               "The mean correlation of the electrodes' ranks in two bursts; 0 is chance."),
+        Column("order_p", "Order p", "The test that some electrodes join bursts earlier."),
+        Column("order_beyond_rate", "Order beyond rate",
+               "The part of `order_consistency` that the electrodes' firing does not explain."),
+        Column("order_beyond_rate_p", "Order beyond rate p", "The test of `order_beyond_rate`."),
+    )  # fmt: skip
+    ELECTRODE_COLUMNS = (
+        Column("latency_ms", "Latency", "The median time from trigger to its first spike.", "ms"),
+        Column("mean_rank", "Mean rank", "Its mean place in bursts, from 0 (first) to 1 (last)."),
+        Column("rank_from_rate", "Rank from rate", "The `mean_rank` that its firing predicts."),
+        Column("burst_participation", "Bursts joined", "The share of bursts from rest it joins."),
+    )
 
     bursts: Bursts = field(repr=False)
     seed: int
@@ -54,13 +70,8 @@ class FiringOrder(Result):
         """
         return pd.DataFrame(self._columns, index=self.bursts.recording.labels)
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            "order_consistency": self.consistency,
-            "order_p": self.p_value,
-            "order_beyond_rate": self.beyond_rate,
-            "order_beyond_rate_p": self.beyond_rate_p,
-        }
+    def _summary_values(self) -> tuple[float, ...]:
+        return self.consistency, self.p_value, self.beyond_rate, self.beyond_rate_p
 
     def electrode_columns(self) -> dict[str, NDArray[Any]]:
         return dict(self._columns)

@@ -22,6 +22,7 @@ from mea_leaders.analysis.propagation.led_bursts import (
     mostly_chance,
 )
 from mea_leaders.analysis.result import Result
+from mea_leaders.core.column import SHARE, Column
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.stats.intervals import wilson_interval
 from mea_leaders.stats.significance import ALPHA
@@ -62,6 +63,13 @@ class Prediction(Result):
 
     ``auc`` is the chance that a run which becomes a burst scores above a like one that is aborted.
     """
+
+    SUMMARY_COLUMNS = (
+        *Column("prediction_auc", "Prediction AUC",
+                "How well leaders among the first spikes tell a burst from an aborted one; 0.5 is "
+                "chance.", range=SHARE).with_interval("prediction_auc_low", "prediction_auc_high"),
+        Column("prediction_p", "Prediction p", "The test that leaders predict better than others."),
+    )  # fmt: skip
 
     leaders: Leaders
     first_spikes: int
@@ -117,14 +125,8 @@ class Prediction(Result):
         labels = self.leaders.bursts.recording.labels
         return [list(labels[chosen]) for chosen in self._chosen]
 
-    def summary(self) -> dict[str, Any]:
-        auc, low, high = self._auc
-        return {
-            "prediction_auc": auc,
-            "prediction_auc_low": low,
-            "prediction_auc_high": high,
-            "prediction_p": self.p_value,
-        }
+    def _summary_values(self) -> tuple[float, ...]:
+        return *self._auc, self.p_value
 
     def describe(self) -> str:
         if math.isnan(self.p_value):

@@ -28,6 +28,7 @@ from mea_leaders.analysis.propagation.span_counts import (
     thinned,
 )
 from mea_leaders.analysis.result import Result
+from mea_leaders.core.column import NOT_NEGATIVE, Column
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.arrays import Floats, Rows
@@ -45,6 +46,14 @@ class Signatures(Result):
 
     ``ratio`` is the mean diagonal of ``table``: 1 is chance, and the number of leaders is perfect.
     """
+
+    SUMMARY_COLUMNS = (
+        Column("signature_ratio", "Signature ratio",
+               "How well a burst's spike counts tell its leader; 1 is chance.", range=NOT_NEGATIVE),
+        Column("signature_p", "Signature p", "The test that the leaders' bursts differ."),
+        Column("signature_leaders", "Signature leaders", "The leaders whose bursts are compared."),
+        Column("signature_bursts", "Signature bursts", "The bursts behind `signature_ratio`."),
+    )  # fmt: skip
 
     leaders: Leaders
     seed: int
@@ -85,13 +94,8 @@ class Signatures(Result):
         shuffled = [self._in_sample(rng.permutation(self._led_by)) for _ in range(_SHUFFLES)]
         return float(np.mean([matrix.diagonal() for matrix in shuffled]))
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            "signature_ratio": self.ratio,
-            "signature_p": self.p_value,
-            "signature_leaders": len(self._rows),
-            "signature_bursts": len(self._led_by),
-        }
+    def _summary_values(self) -> tuple[float, ...]:
+        return self.ratio, self.p_value, len(self._rows), len(self._led_by)
 
     def describe(self) -> str:
         if math.isnan(self.ratio):

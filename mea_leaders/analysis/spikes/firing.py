@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from mea_leaders.analysis.arguments import AnalysisInput, recording_of
 from mea_leaders.analysis.result import Result
+from mea_leaders.core.column import SHARE, Column
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import duration_seconds, time_tolerance
 from mea_leaders.utils.arrays import Floats, Index, Rows
@@ -69,6 +70,24 @@ _DEFAULT_LIMITS = MaxInterval()
 @dataclass(frozen=True, eq=False)
 class ElectrodeStatistics(Result):
     """Each electrode's intervals and own bursts. Made by ``electrode_statistics``."""
+
+    SUMMARY_COLUMNS = (
+        Column("median_isi_cv", "Median ISI CV", "The median of `isi_cv` over the electrodes."),
+        Column("bursting_electrodes", "Bursting electrodes", "Electrodes with their own bursts."),
+    )
+    ELECTRODE_COLUMNS = (
+        Column("isi_mean_s", "Mean ISI", "The mean interspike interval (ISI).", "s"),
+        Column("isi_median_s", "Median ISI", "The median interspike interval.", "s"),
+        Column("isi_cv", "ISI CV", "The intervals' SD over their mean; 1 for random firing."),
+        Column("isi_cv2", "ISI CV2", "Like `isi_cv`, but from neighbouring intervals only."),
+        Column("isi_lv", "ISI LV", "The local variation of intervals; 1 for random firing."),
+        Column("own_bursts", "Own bursts", "Its single-electrode bursts, by MaxInterval."),
+        Column("own_burst_rate_hz", "Own burst rate", "Its own bursts per second.", "Hz"),
+        Column("own_burst_duration_ms", "Own burst duration", "Its own bursts' mean length.", "ms"),
+        Column("own_burst_spikes", "Own burst size", "The mean spikes in one of its own bursts."),
+        Column("own_burst_share", "Share in own bursts",
+               "The share of its spikes that are in its own bursts.", range=SHARE),
+    )  # fmt: skip
 
     recording: Recording
     limits: MaxInterval

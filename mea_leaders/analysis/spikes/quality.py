@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from mea_leaders.analysis.arguments import AnalysisInput, recording_of
 from mea_leaders.analysis.result import Result
+from mea_leaders.core.column import Column
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.utils.arrays import Floats, Index, Mask, Rows
@@ -41,6 +42,13 @@ _FLAGS = {
 @dataclass(frozen=True, eq=False)
 class Quality(Result):
     """What looks wrong with each electrode, if anything. Made by ``flag_electrodes``."""
+
+    SUMMARY_COLUMNS = (
+        Column("flagged_electrodes", "Flagged electrodes", "Electrodes that look like artefact."),
+        Column("artefact_moments", "Artefact moments",
+               "Samples in which far more electrodes fire at once than chance explains."),
+    )  # fmt: skip
+    ELECTRODE_COLUMNS = (Column("flag", "Flag", "Why it looks like noise or artefact, if so."),)
 
     recording: Recording
     sample_s: float
@@ -78,11 +86,9 @@ class Quality(Result):
             )
         return tuple(notes)
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            "flagged_electrodes": int(self._any.sum()),
-            "artefact_moments": np.nan if self._too_coarse else len(self.artefact_times_s),
-        }
+    def _summary_values(self) -> tuple[float, ...]:
+        moments = np.nan if self._too_coarse else len(self.artefact_times_s)
+        return len(self.flagged), moments
 
     def electrode_columns(self) -> dict[str, NDArray[Any]]:
         flag = np.full(self.recording.n_electrodes, "", dtype=object)

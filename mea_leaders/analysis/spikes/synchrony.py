@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from mea_leaders.analysis.arguments import AnalysisInput, recording_of
 from mea_leaders.analysis.result import Result
 from mea_leaders.analysis.spikes.surrogates import canonical_rank
+from mea_leaders.core.column import Column
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import duration_seconds, time_tolerance
 from mea_leaders.utils.arrays import Floats, Index, Rows
@@ -28,6 +29,12 @@ _LEAST_PARTNERS = 32
 @dataclass(frozen=True, eq=False)
 class Synchrony(Result):
     """The STTC between electrodes: 0 for independent firing, 1 for the same. Made by ``sttc``."""
+
+    SUMMARY_COLUMNS = (
+        Column("mean_sttc", "Mean STTC",
+               "The mean spike time tiling coefficient; 0 is independent firing.", range=(-1, 1)),
+    )  # fmt: skip
+    ELECTRODE_COLUMNS = (SUMMARY_COLUMNS[0]._replace(meaning="Its mean STTC with the others."),)
 
     recording: Recording
     window_s: float

@@ -49,8 +49,8 @@ def assert_same(first, second):
 @pytest.mark.parametrize("name", ODD)
 def test_odd_recordings_give_the_same_columns_and_a_reason(analysis, name):
     result, usual = analysis(ml.find_bursts(ODD[name], "wf")), analysis(CULTURE)
-    assert result.summary().keys() == usual.summary().keys()
-    assert result.electrode_columns().keys() == usual.electrode_columns().keys()
+    assert list(result.summary()) == [column.name for column in usual.SUMMARY_COLUMNS]
+    assert list(result.electrode_columns()) == [column.name for column in usual.ELECTRODE_COLUMNS]
     assert all(len(c) == ODD[name].n_electrodes for c in result.electrode_columns().values())
     assert list(result.table) == list(usual.table)
     assert not np.isinf(list(result.summary().values())).any()
