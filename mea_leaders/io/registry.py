@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mea_leaders.core.layout import Layout, get_layout
-from mea_leaders.core.recording import Recording, with_assumption
+from mea_leaders.core.recording import Recording
 from mea_leaders.io import review
 from mea_leaders.io.format import ReadOptions
 from mea_leaders.io.formats import native
@@ -38,8 +38,7 @@ def read(path: Path, options: ReadOptions) -> list[Recording]:
         ours = chosen is native.FORMAT
         if layout is not None or not ours:
             found = place(path, found, layout, chosen.name)
-        if not ours:
-            found = [with_assumption(recording, *review.remarks(recording)) for recording in found]
+        found = list(map(review.with_doubts_restored if ours else review.with_spike_notes, found))
         return [r.with_metadata(source=str(path), format=chosen.name) for r in found]
     except ParameterError as error:
         if str(path) in str(error):

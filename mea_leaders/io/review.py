@@ -1,22 +1,11 @@
-"""What is done to every recording after reading: pooling units, and noting doubtful timing."""
+"""The last steps of reading any file: pooling sorted units, and notes on the spikes themselves."""
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from mea_leaders.core.note import Note
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption
-from mea_leaders.io.timebase import own_intervals
-from mea_leaders.utils.arrays import Floats
-from mea_leaders.utils.words import span
-
-_SAMPLE = 500_000
-_SILENCE_S = 0.02
-_VOLLEY_S = 0.1
-_VOLLEY_SPIKES = 5
-# The slowest systems sample at 7 kHz, so a coarser step is rounding.
-_FINE_STEP_S = 0.0002
-_LONG_S = 3 * 3600
-_ROUNDED, _SLOW = "Times are rounded", "Times look too large"
+from mea_leaders.io.timing import timing_doubts
 
 
 def pooled(recording: Recording) -> Recording:
@@ -44,44 +33,46 @@ def pooled(recording: Recording) -> Recording:
     )
 
 
-def remarks(recording: Recording) -> list[str]:
-    """What a user should know about these spikes before asking which came first."""
+def with_spike_notes(recording: Recording) -> Recording:
+    """The recording with notes on its sorted units, its repeated spikes and doubtful timing."""
     notes = []
-    table = recording.electrodes
+    table, times, index = recording.electrodes, recording.times, recording.electrode_index
     if "site" in table and table["site"].dropna().duplicated().any():
-        notes.append(
+        sentence = (
             "Sorted units are kept apart, each as an electrode. Pass --pool-units to merge those "
             "of one electrode."
         )
-    times, index = recording.times, recording.electrode_index
-    if repeats := np.count_nonzero((times[1:] == times[:-1]) & (index[1:] == index[:-1])):
-        notes.append(f"Spikes with the time and electrode of another are kept: {repeats:,}.")
-    times, index = times[:_SAMPLE], index[:_SAMPLE]
-    if recording.duration_s > _LONG_S and len(times) >= 1000 and _seldom_fast(times, index):
-        notes.append(
-            f"{_SLOW}: they span {span(recording.duration_s)}, and electrodes seldom fire "
-            "twice within half a second. Check the unit of time or the sampling rate."
-        )
-    steps = np.diff(times)
-    if not steps.any() or (step := steps[steps > 0].min()) < _FINE_STEP_S:
-        return notes
-    first = np.flatnonzero(steps[: -_VOLLEY_SPIKES + 1] > _SILENCE_S) + 1
-    first = first[times[first + _VOLLEY_SPIKES - 1] - times[first] <= max(_VOLLEY_S, 2.5 * step)]
-    tied = np.count_nonzero((steps[first] == 0) & (index[first] != index[first + 1]))
-    if tied >= max(3, 0.05 * len(first)):
-        notes.append(
-            f"{_ROUNDED} to {1000 * step:.3g} ms, so in {tied / len(first):.0%} of the "
-            "volleys that follow a silence the first spike is a tie between electrodes. Export "
-            "them with more digits if you can."
-        )
-    return notes
+        notes.append(Note("units_kept_apart", sentence))
+    if repeats := int(np.count_nonzero((times[1:] == times[:-1]) & (index[1:] == index[:-1]))):
+        sentence = f"Spikes with the time and electrode of another are kept: {repeats:,}."
+        notes.append(Note("repeated_spikes", sentence, spikes=repeats))
+    return _with_notes(recording, notes + timing_doubts(recording))
+
+
+def with_doubts_restored(recording: Recording) -> Recording:
+    """A recording from our own HDF5, with its doubts about timing as warnings again.
+
+    The file holds plain sentences, so the doubts are computed anew. If spikes were removed before
+    saving, the new sentence may differ from the stored one, and is added to it. A recording that
+    was simulated or built in Python never had any doubts, and is given none.
+    """
+    stored = recording.metadata.get("assumptions")
+    doubts = timing_doubts(recording) if stored else []
+    doubts = [doubt for doubt in doubts if was_converted(recording) or doubt in (stored or ())]
+    return _with_notes(recording, doubts) if doubts else recording
+
+
+def was_converted(recording: Recording) -> bool:
+    """Whether a recording that a reader gave had been read from another format, and then saved."""
+    return recording.metadata.get("format") not in (None, "mea-leaders")
+
+
+def _with_notes(recording: Recording, notes: list[Note]) -> Recording:
+    """Add assumptions, of which each takes the place of a stored sentence with the same text."""
+    by_text = {note: note for note in [*recording.metadata.get("assumptions", []), *notes]}
+    return recording.with_metadata(assumptions=list(by_text.values()))
 
 
 def is_doubt(remark: object) -> bool:
     """Whether a remark means that results may be wrong, and so belongs among the warnings."""
-    return str(remark).startswith((_ROUNDED, _SLOW))
-
-
-def _seldom_fast(times: Floats, index: NDArray[np.int32]) -> bool:
-    intervals = own_intervals(times, index)
-    return len(intervals) > 500 and bool(np.mean(intervals < 0.5) < 0.05)
+    return isinstance(remark, Note) and remark.severity == "warning"

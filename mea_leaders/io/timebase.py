@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mea_leaders.io.format import ReadOptions
 from mea_leaders.io.source import Source
+from mea_leaders.io.timing import only_seconds_fit
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _WORDS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
@@ -63,7 +64,7 @@ def times_in_seconds(
             f"The file gives no unit; times are taken as {_WORDS[usual]}, as is usual in this "
             "format. Pass --time-unit if they are not."
         ]
-    if electrode_index is not None and _only_seconds_fit(times, electrode_index):
+    if electrode_index is not None and only_seconds_fit(times, electrode_index):
         return times, [
             "The file gives no unit; times are taken as seconds, since in any smaller unit "
             "electrodes would fire faster than neurons can. Pass --time-unit if they are not."
@@ -102,22 +103,3 @@ def _from_samples(
             "Pass --sampling-rate HZ."
         )
     return samples / given, [f"Times are sample numbers at {given:g} Hz, as --sampling-rate says."]
-
-
-def own_intervals(times: NDArray[np.float64], index: NDArray[np.integer]) -> NDArray[np.float64]:
-    """The intervals above 0 between successive spikes of one electrode, for all electrodes."""
-    order = np.lexsort((times, index))
-    intervals = np.diff(times[order])[np.diff(index[order]) == 0]
-    return intervals[intervals > 0]
-
-
-def _only_seconds_fit(times: NDArray[np.float64], index: NDArray[np.integer]) -> bool:
-    """Whether an electrode's intervals are too short for milliseconds, and not for seconds.
-
-    No detector fires again within 0.1 ms a quarter of the time, or within 0.5 ms half of the time.
-    """
-    intervals = own_intervals(times[:200_000], index[:200_000])
-    if len(intervals) < 30:
-        return False
-    shortest, quartile, median = np.quantile(intervals, [0.05, 0.25, 0.5])
-    return bool(shortest >= 5e-4 and (quartile < 0.1 or median < 0.5))

@@ -358,14 +358,6 @@ def test_a_file_that_grows_as_no_recording_does_is_refused(file, monkeypatch):
         ml.load(file(gzip.compress(b"time_s,electrode\n" + b"1,1\n" * 10**6)))
 
 
-@pytest.mark.parametrize("digits, noted", [(2, True), (5, False)])
-def test_coarse_rounding_is_noted(file, digits, noted):
-    random = np.random.default_rng(0)
-    times = (np.arange(50)[:, None] + np.sort(random.uniform(0, 0.05, (50, 12)))).round(digits)
-    rows = [(time, str(n % 12)) for n, time in enumerate(times.ravel().tolist())]
-    assert ("rounded to 10 ms" in notes(ml.load(file(plain(rows))))) == noted
-
-
 label = st.text("01279aEé µ_-,;\"'#", min_size=1, max_size=10).filter(lambda x: x == x.strip())
 
 

@@ -1,0 +1,77 @@
+"""Checks of spike times against what neurons and recording systems can do."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mea_leaders.core.note import Note
+from mea_leaders.core.recording import Recording
+from mea_leaders.utils.arrays import Floats, Index
+from mea_leaders.utils.words import span
+
+_SPIKES_CHECKED = 500_000
+_LONG_RECORDING_S = 3 * 3600
+# The slowest systems sample at 7 kHz, so a coarser step is rounding.
+_COARSEST_SAMPLING_STEP_S = 0.0002
+_SILENCE_S = 0.02
+_VOLLEY_S = 0.1
+_VOLLEY_SPIKES = 5
+
+
+def only_seconds_fit(times: Floats, index: NDArray[np.integer]) -> bool:
+    """Whether inter-spike intervals are plausible as seconds, and too short as milliseconds.
+
+    No detector fires again within 0.1 ms a quarter of the time, or within 0.5 ms half of the time.
+    """
+    intervals = _interspike_intervals(times[:200_000], index[:200_000])
+    if len(intervals) < 30:
+        return False
+    shortest, quartile, median = np.quantile(intervals, [0.05, 0.25, 0.5])
+    return bool(shortest >= 5e-4 and (quartile < 0.1 or median < 0.5))
+
+
+def timing_doubts(recording: Recording) -> list[Note]:
+    """Warnings that the times are in a wrong unit, or too coarse to tell who fired first."""
+    times, index = recording.times[:_SPIKES_CHECKED], recording.electrode_index[:_SPIKES_CHECKED]
+    doubts = [_unit_doubt(times, index, recording.duration_s), _rounding_doubt(times, index)]
+    return [doubt for doubt in doubts if doubt]
+
+
+def _interspike_intervals(times: Floats, index: NDArray[np.integer]) -> Floats:
+    """The intervals above 0 between successive spikes of one electrode, for all electrodes."""
+    order = np.lexsort((times, index))
+    intervals = np.diff(times[order])[np.diff(index[order]) == 0]
+    return intervals[intervals > 0]
+
+
+def _unit_doubt(times: Floats, index: Index, duration_s: float) -> Note | None:
+    """A warning if a recording lasts for hours and has hardly any short interval."""
+    if duration_s <= _LONG_RECORDING_S or len(times) < 1000:
+        return None
+    intervals = _interspike_intervals(times, index)
+    if len(intervals) <= 500 or np.mean(intervals < 0.5) >= 0.05:
+        return None
+    sentence = (
+        f"Times look too large: they span {span(duration_s)}, and electrodes seldom fire "
+        "twice within half a second. Check the unit of time or the sampling rate."
+    )
+    return Note("times_too_large", sentence, severity="warning", duration_s=duration_s)
+
+
+def _rounding_doubt(times: Floats, index: Index) -> Note | None:
+    """A warning if rounding often ties the first two spikes of a volley that follows a silence."""
+    steps = np.diff(times)
+    if not steps.any() or (step := float(steps[steps > 0].min())) < _COARSEST_SAMPLING_STEP_S:
+        return None
+    after_silence = np.flatnonzero(steps[: -_VOLLEY_SPIKES + 1] > _SILENCE_S) + 1
+    lengths = times[after_silence + _VOLLEY_SPIKES - 1] - times[after_silence]
+    onsets = after_silence[lengths <= max(_VOLLEY_S, 2.5 * step)]
+    ties = int(np.count_nonzero((steps[onsets] == 0) & (index[onsets] != index[onsets + 1])))
+    if ties < max(3, 0.05 * len(onsets)):
+        return None
+    share = ties / len(onsets)
+    sentence = (
+        f"Times are rounded to {1000 * step:.3g} ms, so in {share:.0%} of the volleys that follow "
+        "a silence the first spike is a tie between electrodes. Export them with more digits if "
+        "you can."
+    )
+    return Note("times_rounded", sentence, severity="warning", step_s=step, tied_share=share)
