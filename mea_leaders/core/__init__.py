@@ -1,1 +1,1 @@
-"""The data model, and the few tools that every other layer shares."""
+"""The data model: recordings, electrode layouts, units, notes and column declarations."""

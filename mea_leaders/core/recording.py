@@ -1,4 +1,4 @@
-"""The one data model: spikes, the electrodes they came from, and when they were watched."""
+"""The ``Recording`` class: spike times, their electrodes, and the time window observed."""
 
 from __future__ import annotations
 
@@ -11,42 +11,57 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 import quantities as pq
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from mea_leaders.core.units import seconds, to_seconds
+from mea_leaders.core import neo_bridge, validation
+from mea_leaders.core.units import in_unit, seconds
+from mea_leaders.core.validation import POSITION_COLUMNS, read_only
+from mea_leaders.utils.arrays import Floats, Index, Mask, Rows
 from mea_leaders.utils.errors import ParameterError, unknown_name
 
 if TYPE_CHECKING:
     import neo
 
-POSITION_COLUMNS = ["x_um", "y_um"]
-
 RecordingLike: TypeAlias = "Recording | neo.Segment | neo.Block | Iterable[neo.SpikeTrain]"
 
 
 class Recording:
-    """The spikes of one array or well. Immutable; validated and sorted once, on entry.
+    """The spikes of one multi-electrode array, or of one well of a plate.
+
+    A recording is immutable. Its spikes are checked and sorted once, when it is made.
 
     Parameters
     ----------
     times
-        One time per spike, in any order: seconds, or a ``Quantity`` in any unit of time.
+        One time per spike, in any order. Plain numbers are seconds. A ``Quantity``, a list of
+        quantities and time spans such as ``timedelta`` are converted from their own unit.
     electrode_index
-        For each spike, the row of ``electrodes`` that it came from.
+        For each spike, the row of ``electrodes`` that it came from, counted from 0.
     electrodes
-        The labels, or a table indexed by label with optional ``x_um`` and ``y_um`` and any further
-        columns. Electrodes without a spike are kept.
+        The labels, or a table indexed by label with optional positions ``x_um`` and ``y_um`` and
+        any further columns. Electrodes without a spike are kept.
     start_s, stop_s
-        The observed window. By default it runs from the first spike to the last.
+        The observed window, in seconds or as quantities. By default it runs from the first spike
+        to the last.
     metadata
-        Free-form. The package reads ``source``, ``format``, ``well``, ``culture``, ``age_days``,
-        ``group``, ``condition``, ``start_time`` (ISO 8601), ``assumptions`` (a list of sentences)
-        and ``simulation`` (the model, its parameters and the seed).
+        Any further facts. The package reads ``source``, ``format``, ``well``, ``culture``,
+        ``age_days``, ``group``, ``condition``, ``start_time`` (ISO 8601), ``assumptions`` (a list
+        of sentences) and ``simulation`` (the model, its parameters and the seed).
+
+    Raises
+    ------
+    ParameterError
+        If a time is not finite, lies outside the window or has a unit that is not one of time, if
+        a spike has no electrode, or if two electrodes have the same label.
 
     Examples
     --------
+    >>> import quantities as pq
+    >>> from mea_leaders import Recording
     >>> Recording([0.3, 0.1, 0.2], [0, 1, 0], ["12", "13", "14"], start_s=0, stop_s=1)
     <Recording: 3 spikes on 3 electrodes, 0 to 1 s>
+    >>> Recording.from_trains([[250, 500] * pq.ms, [0.1]], ["12", "13"]).times.tolist()
+    [0.1, 0.25, 0.5]
     """
 
     __slots__ = ("_counts", "_electrodes", "_index", "_metadata", "_start", "_stop", "_times")
@@ -57,17 +72,16 @@ class Recording:
         electrode_index: ArrayLike,
         electrodes: pd.DataFrame | Iterable[object],
         *,
-        start_s: float | None = None,
-        stop_s: float | None = None,
+        start_s: float | pq.Quantity | None = None,
+        stop_s: float | pq.Quantity | None = None,
         metadata: Mapping[str, Any] | None = None,
     ) -> None:
-        self._electrodes = _electrode_table(electrodes)
-        self._times, self._index = _sorted_spikes(
-            *_checked_spikes(times, electrode_index, len(self._electrodes))
-        )
-        self._start, self._stop = _checked_window(self._times, start_s, stop_s)
-        self._metadata = copy.deepcopy(dict(metadata or {}))
-        self._counts: NDArray[np.int64] | None = None
+        self._electrodes = validation.electrode_table(electrodes)
+        spikes = validation.checked_spikes(times, electrode_index, len(self._electrodes))
+        self._times, self._index = validation.sorted_spikes(*spikes)
+        self._start, self._stop = validation.checked_window(self._times, start_s, stop_s)
+        self._metadata = validation.checked_metadata(metadata or {})
+        self._counts: Rows | None = None
 
     @classmethod
     def from_trains(
@@ -75,13 +89,29 @@ class Recording:
         trains: Iterable[ArrayLike],
         electrodes: pd.DataFrame | Iterable[object],
         *,
-        start_s: float | None = None,
-        stop_s: float | None = None,
+        start_s: float | pq.Quantity | None = None,
+        stop_s: float | pq.Quantity | None = None,
         metadata: Mapping[str, Any] | None = None,
     ) -> Recording:
-        """Build a recording from one array of times per electrode."""
-        arrays = [_float_seconds(train).ravel() for train in trains]
-        table = _electrode_table(electrodes)
+        """Build a recording from one spike train per electrode.
+
+        Parameters
+        ----------
+        trains
+            The spike times of each electrode. Plain numbers are seconds, and each train may have a
+            unit of its own.
+        electrodes
+            The labels or the electrode table, in the order of ``trains``.
+        start_s, stop_s, metadata
+            As for ``Recording``.
+
+        Returns
+        -------
+        Recording
+            The spikes of all trains, sorted by time.
+        """
+        arrays = [in_unit(train, "s", "spike times").ravel() for train in trains]
+        table = validation.electrode_table(electrodes)
         if len(arrays) != len(table):
             raise ParameterError(f"got {len(arrays)} spike trains for {len(table)} electrodes.")
         index = np.repeat(np.arange(len(arrays), dtype=np.int32), [len(a) for a in arrays])
@@ -90,31 +120,42 @@ class Recording:
 
     @staticmethod
     def from_neo(data: RecordingLike) -> Recording:
-        """Convert a ``neo.Segment``, a one-segment ``neo.Block`` or a list of spike trains."""
-        from mea_leaders.core.neo_bridge import from_neo
+        """Convert Neo spike trains to a recording.
 
-        return from_neo(data)
+        Parameters
+        ----------
+        data
+            A ``neo.Segment``, a ``neo.Block`` with one segment, or a list of ``neo.SpikeTrain``,
+            in any unit of time. A ``Recording`` is returned as it is.
+
+        Returns
+        -------
+        Recording
+            The trains' names are its labels, and their annotations are its electrode table.
+            ``metadata["assumptions"]`` lists whatever was assumed or left out.
+        """
+        if isinstance(data, Recording):
+            return data
+        arguments, notes = neo_bridge.take_apart(data)
+        recording = Recording.from_trains(**arguments)
+        return with_assumption(recording, *notes) if notes else recording
 
     def to_neo(self) -> neo.Segment:
-        """A ``neo.Segment`` from which ``from_neo`` gives this recording back."""
-        from mea_leaders.core.neo_bridge import to_neo
-
-        return to_neo(self)
+        """Convert to a ``neo.Segment``, from which ``from_neo`` gives this recording back."""
+        return neo_bridge.to_segment(self.spiketrains, self.metadata, self._start, self._stop)
 
     @property
     def spiketrains(self) -> list[neo.SpikeTrain]:
         """One ``neo.SpikeTrain`` per electrode, annotated with its row of the electrode table."""
-        from mea_leaders.core.neo_bridge import spiketrains
-
-        return spiketrains(self)
+        return neo_bridge.to_spiketrains(self.trains(), self._electrodes, self._start, self._stop)
 
     @property
-    def times(self) -> NDArray[np.float64]:
+    def times(self) -> Floats:
         """Spike times in seconds, ascending. Equal times are in the order of their electrodes."""
         return self._times
 
     @property
-    def electrode_index(self) -> NDArray[np.int32]:
+    def electrode_index(self) -> Index:
         """For each spike, its row of the electrode table."""
         return self._index
 
@@ -129,38 +170,43 @@ class Recording:
         return self._electrodes.index
 
     @property
-    def positions(self) -> NDArray[np.float64] | None:
-        """An (electrodes, 2) array in µm, NaN where unknown; None if no position is known."""
+    def positions(self) -> Floats | None:
+        """Each electrode's x and y in µm, NaN where unknown. None if no position is known."""
         if "x_um" not in self._electrodes:
             return None
         xy = np.column_stack([self._electrodes[column].to_numpy() for column in POSITION_COLUMNS])
         return xy if np.isfinite(xy).all(axis=1).any() else None
 
     @property
-    def spike_counts(self) -> NDArray[np.int64]:
+    def spike_counts(self) -> Rows:
         """The number of spikes on each electrode."""
         if self._counts is None:
-            self._counts = _frozen(np.bincount(self._index, minlength=self.n_electrodes))
+            self._counts = read_only(np.bincount(self._index, minlength=self.n_electrodes))
         return self._counts
 
     @property
     def n_spikes(self) -> int:
+        """The number of spikes on all electrodes together."""
         return len(self._times)
 
     @property
     def n_electrodes(self) -> int:
+        """The number of electrodes, including silent ones."""
         return len(self._electrodes)
 
     @property
     def start_s(self) -> float:
+        """The start of the observed window, in seconds."""
         return self._start
 
     @property
     def stop_s(self) -> float:
+        """The end of the observed window, in seconds."""
         return self._stop
 
     @property
     def duration_s(self) -> float:
+        """The length of the observed window, in seconds."""
         return self._stop - self._start
 
     @property
@@ -168,7 +214,7 @@ class Recording:
         """A read-only copy of the metadata."""
         return MappingProxyType(copy.deepcopy(self._metadata))
 
-    def trains(self) -> list[NDArray[np.float64]]:
+    def trains(self) -> list[Floats]:
         """Each electrode's spike times in seconds, in the order of the electrode table."""
         if not self.n_electrodes:
             return []
@@ -178,72 +224,121 @@ class Recording:
         return np.split(grouped, np.cumsum(self.spike_counts)[:-1])
 
     def between(self, start: pq.Quantity, stop: pq.Quantity) -> Recording:
-        """The part from ``start`` up to ``stop``, on the same clock.
+        """Cut out the part from ``start`` up to ``stop``.
 
-        A spike at ``stop`` belongs to the next part, unless the recording ends there.
+        Parameters
+        ----------
+        start, stop
+            Times on the recording's clock, with a unit, such as ``60 * pq.s``. A spike at ``stop``
+            belongs to the next part, unless the recording ends there.
+
+        Returns
+        -------
+        Recording
+            That part. Its spikes keep their times.
         """
         first, last = seconds(start, "start"), seconds(stop, "stop")
-        if not max(first, self._start) < min(last, self._stop):
+        new_start, new_stop = max(first, self._start), min(last, self._stop)
+        if new_start >= new_stop:
             raise ParameterError(
                 f"nothing lies between {first:g} and {last:g} s: "
                 f"the recording runs from {self._start:g} to {self._stop:g} s."
             )
         low = np.searchsorted(self._times, first)
         high = self.n_spikes if last >= self._stop else np.searchsorted(self._times, last)
-        return self._replace(
-            _times=self._times[low:high],
-            _index=self._index[low:high],
-            _start=max(first, self._start),
-            _stop=min(last, self._stop),
-            _counts=None,
-        )
+        part = self._with_spikes(self._times[low:high], self._index[low:high])
+        return part._replace(_start=new_start, _stop=new_stop)
 
     def select(self, labels: Iterable[object]) -> Recording:
-        """Only the named electrodes, in the order that they have here."""
-        return self._keep(self._mask(labels))
+        """Keep only the named electrodes.
+
+        Parameters
+        ----------
+        labels
+            One label or several. An unknown label is an error.
+
+        Returns
+        -------
+        Recording
+            Those electrodes and their spikes, in the order that they have here.
+        """
+        return self._keep(self._is_named(labels))
 
     def exclude(self, labels: Iterable[object]) -> Recording:
-        """All but the named electrodes."""
-        return self._keep(~self._mask(labels))
+        """Leave out the named electrodes.
+
+        Parameters
+        ----------
+        labels
+            One label or several. An unknown label is an error.
+
+        Returns
+        -------
+        Recording
+            The other electrodes and their spikes.
+        """
+        return self._keep(~self._is_named(labels))
 
     def with_metadata(self, **entries: Any) -> Recording:
-        """The same spikes with these metadata entries added or replaced."""
-        return self._replace(_metadata={**self._metadata, **copy.deepcopy(entries)})
+        """Add or replace metadata.
+
+        Parameters
+        ----------
+        **entries
+            The new values, such as ``culture="a"`` or ``age_days=14``.
+
+        Returns
+        -------
+        Recording
+            The same spikes with the changed metadata.
+        """
+        return self._replace(_metadata=self._metadata | validation.checked_metadata(entries))
 
     def with_electrodes(self, electrodes: pd.DataFrame | Iterable[object]) -> Recording:
-        """The same spikes under another electrode table, which is matched row by row."""
-        table = _electrode_table(electrodes)
+        """Replace the electrode table, to change labels or add positions.
+
+        Parameters
+        ----------
+        electrodes
+            New labels or a new table. It is matched with the old one row by row, not by label.
+
+        Returns
+        -------
+        Recording
+            The same spikes with the new table.
+        """
+        table = validation.electrode_table(electrodes)
         if len(table) != self.n_electrodes:
             raise ParameterError(f"got {len(table)} rows for {self.n_electrodes} electrodes.")
         return self._replace(_electrodes=table)
 
-    def _mask(self, labels: Iterable[object]) -> NDArray[np.bool_]:
+    def _is_named(self, labels: Iterable[object]) -> Mask:
         wanted = [labels] if isinstance(labels, str) else [str(label) for label in labels]
         for label in wanted:
             if label not in self.labels:
                 raise unknown_name("electrode", label, self.labels[:64])
         return np.asarray(self.labels.isin(wanted))
 
-    def _keep(self, mask: NDArray[np.bool_]) -> Recording:
-        kept = mask[self._index]
-        new_row = np.cumsum(mask, dtype=np.int32) - 1
-        return self._replace(
-            _times=_frozen(self._times[kept]),
-            _index=_frozen(new_row[self._index[kept]]),
-            _electrodes=self._electrodes[mask],
-            _counts=None,
-        )
+    def _keep(self, is_kept: Mask) -> Recording:
+        kept_spikes = is_kept[self._index]
+        new_row = np.cumsum(is_kept, dtype=np.int32) - 1
+        part = self._with_spikes(self._times[kept_spikes], new_row[self._index[kept_spikes]])
+        return part._replace(_electrodes=self._electrodes[is_kept])
+
+    def _with_spikes(self, times: Floats, index: Index) -> Recording:
+        return self._replace(_times=read_only(times), _index=read_only(index), _counts=None)
 
     def _replace(self, **slots: Any) -> Recording:
+        """A copy with these slots changed, which shares the rest and checks nothing."""
         new = object.__new__(Recording)
         for slot in self.__slots__:
-            setattr(new, slot, slots[slot] if slot in slots else getattr(self, slot))
+            setattr(new, slot, slots.get(slot, getattr(self, slot)))
         return new
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
         # Arrays come out of a pickle or a deep copy writable.
         for slot, value in state[1].items():
-            setattr(self, slot, _frozen(value) if isinstance(value, np.ndarray) else value)
+            setattr(self, slot, read_only(value) if isinstance(value, np.ndarray) else value)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Recording):
@@ -264,26 +359,25 @@ class Recording:
 
 
 def as_recording(data: RecordingLike) -> Recording:
-    """What every public analysis does first with its argument."""
-    return data if isinstance(data, Recording) else Recording.from_neo(data)
+    """Convert the argument of an analysis, which may be a Neo object, to a ``Recording``."""
+    return Recording.from_neo(data)
 
 
-def with_assumption(recording: Recording, *sentences: str) -> Recording:
-    """The recording with these sentences added to what ``info`` and the report show."""
+def with_assumption(recording: Recording, *notes: str) -> Recording:
+    """Add notes to the recording's assumptions, which ``info`` and the report show."""
     earlier = recording.metadata.get("assumptions", [])
-    return recording.with_metadata(assumptions=list(dict.fromkeys([*earlier, *sentences])))
+    return recording.with_metadata(assumptions=list(dict.fromkeys([*earlier, *notes])))
 
 
-def with_sorted_spikes(
-    empty: Recording, times: NDArray[np.float64], index: NDArray[np.int32]
-) -> Recording:
-    """``empty`` with a simulator's spikes, which can be gigabytes and so are not copied.
+def with_sorted_spikes(empty: Recording, times: Floats, index: Index) -> Recording:
+    """Fill a recording with a simulator's spikes, which can be gigabytes and so are not copied.
 
-    They must be valid and in the order of time. Only their ties are sorted.
+    They must be valid and in the order of time. Only their ties are sorted, a chunk at a time.
     """
-    for low, high in pairwise([*np.searchsorted(times, times[:: 2**22]), len(times)]):
-        index[low:high] = _sorted_spikes(times[low:high], index[low:high])[1]
-    return empty._replace(_times=_frozen(times), _index=_frozen(index), _counts=None)
+    chunk_starts = np.searchsorted(times, times[:: 2**22])
+    for low, high in pairwise([*chunk_starts, len(times)]):
+        _, index[low:high] = validation.sorted_spikes(times[low:high], index[low:high])
+    return empty._with_spikes(times, index)
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -293,113 +387,3 @@ def _same(a: Any, b: Any) -> bool:
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
         return np.array_equal(a, b)
     return bool(a == b or (a != a and b != b))
-
-
-def _frozen(array: NDArray[Any]) -> NDArray[Any]:
-    array.flags.writeable = False
-    return array
-
-
-def _float_seconds(times: ArrayLike) -> NDArray[np.float64]:
-    if isinstance(times, pq.Quantity):
-        return to_seconds(times, "spike times")
-    try:
-        return np.asarray(times, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ParameterError(f"spike times must be numbers ({error}).") from None
-
-
-def _electrode_table(electrodes: pd.DataFrame | Iterable[object]) -> pd.DataFrame:
-    if isinstance(electrodes, pd.DataFrame):
-        has_column = "electrode" in electrodes
-        table = electrodes.set_index("electrode") if has_column else electrodes.copy()
-    else:
-        table = pd.DataFrame(index=list(electrodes))
-    table.index = pd.Index([str(label) for label in table.index.tolist()], name="electrode")
-    table.columns = pd.Index([str(column) for column in table.columns])
-    if table.index.has_duplicates:
-        label = table.index[table.index.duplicated()][0]
-        raise ParameterError(f'two electrodes are labelled "{label}". Labels must be unique.')
-    if ("x_um" in table) != ("y_um" in table):
-        raise ParameterError("electrode positions need both columns, x_um and y_um.")
-    for column in POSITION_COLUMNS:
-        if column in table and table[column].dtype != np.float64:
-            try:
-                table[column] = table[column].astype(np.float64)
-            except (TypeError, ValueError) as error:
-                raise ParameterError(f"{column} must hold numbers ({error}).") from None
-    return table
-
-
-def _checked_spikes(
-    times: ArrayLike, electrode_index: ArrayLike, n_electrodes: int
-) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
-    t, index = _float_seconds(times), np.asarray(electrode_index)
-    if t.ndim != 1 or t.shape != index.shape:
-        raise ParameterError(
-            "times and electrode_index need one entry per spike, "
-            f"but have shapes {t.shape} and {index.shape}."
-        )
-    if bad := len(t) - np.count_nonzero(np.isfinite(t)):
-        raise ParameterError(
-            f"{bad:,} of {len(t):,} spike times are NaN or infinite. Remove or correct them."
-        )
-    if index.size and (
-        index.dtype.kind not in "iu" or index.min() < 0 or index.max() >= n_electrodes
-    ):
-        raise ParameterError(
-            f"electrode_index must hold whole numbers from 0 to {n_electrodes - 1}: "
-            "rows of the electrode table, not labels."
-        )
-    return t, index.astype(np.int32, copy=False)
-
-
-def _sorted_spikes(
-    times: NDArray[np.float64], index: NDArray[np.int32]
-) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
-    """New read-only arrays ordered by time and then electrode, whatever order they came in."""
-    descents = np.count_nonzero(times[1:] < times[:-1])
-    if descents:
-        # The stable sort merges sorted runs, and wins only where those are few.
-        order = np.argsort(times, kind="stable" if descents < 128 else "quicksort")
-        times, index = times[order], index[order]
-        del order
-    else:
-        times, index = times.copy(), index.copy()
-    tied = times[1:] == times[:-1]
-    if (tied & (index[1:] < index[:-1])).any():
-        _order_ties(tied, index)
-    return _frozen(times), _frozen(index)
-
-
-def _order_ties(tied: NDArray[np.bool_], index: NDArray[np.int32]) -> None:
-    """Sort ``index`` in place within each stretch of equal times."""
-    repeats = np.concatenate([[False], tied, [False]])
-    rows = repeats[:-1] | repeats[1:]
-    key = np.cumsum(~repeats[:-1][rows], dtype=np.int64)
-    key <<= 31
-    key |= index[rows]
-    key.sort(kind="stable")
-    key &= 2**31 - 1
-    index[rows] = key
-
-
-def _checked_window(
-    times: NDArray[np.float64], start_s: float | None, stop_s: float | None
-) -> tuple[float, float]:
-    given = [
-        seconds(edge, "the window") if isinstance(edge, pq.Quantity) else edge
-        for edge in (start_s, stop_s)
-    ]
-    known = [float(edge) for edge in given if edge is not None] or [0.0]
-    first, last = (times[0], times[-1]) if len(times) else (known[0], known[-1])
-    start = float(first if given[0] is None else given[0])
-    stop = float(last if given[1] is None else given[1])
-    if not (np.isfinite([start, stop]).all() and start <= stop):
-        raise ParameterError(f"the observed window cannot run from {start:g} to {stop:g} s.")
-    if first < start or last > stop:
-        raise ParameterError(
-            f"spikes run from {first:.9g} to {last:.9g} s, "
-            f"outside the observed window of {start:.9g} to {stop:.9g} s."
-        )
-    return start, stop

@@ -18,6 +18,9 @@ from typing import IO, Any, NamedTuple
 
 from mea_leaders.utils.errors import ReadError
 
+Table = list[tuple[int, list[str]]]
+"""The rows of a small table, each as its line number and its cells."""
+
 WHITESPACE = " "
 SMALL_TABLE_BYTES = 64 * 2**20
 
