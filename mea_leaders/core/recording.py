@@ -39,7 +39,8 @@ class Recording:
         For each spike, the row of ``electrodes`` that it came from, counted from 0.
     electrodes
         The labels, or a table indexed by label with optional positions ``x_um`` and ``y_um`` and
-        any further columns. Electrodes without a spike are kept.
+        any further columns. Electrodes without a spike are kept. Positions are in µm, unless a
+        cell is a quantity: pandas itself drops the unit of a whole column given as one array.
     start_s, stop_s
         The observed window, in seconds or as quantities. By default it runs from the first spike
         to the last.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mea_leaders.core.controls import is_control
 from mea_leaders.core.recording import Recording
 from mea_leaders.io.limits import check_limit
 from mea_leaders.io.source import Source
@@ -189,7 +190,7 @@ def group_name(treatment: str, dose: str = "", unit: str = "") -> str:
     treatment, dose, unit = ("" if t.lower() in _NOTHING else t for t in (treatment, dose, unit))
     dose = re.sub(r"\.0+$", "", dose)
     # A compound at dose 0 is that compound's control, so there the dose must show.
-    untreated = treatment.lower() in ("", "control", "untreated")
+    untreated = not treatment or is_control(treatment)
     if not dose or dose == treatment or (dose == "0" and untreated):
         return treatment
     return " ".join(filter(None, (treatment, dose, unit)))

@@ -2,6 +2,7 @@ import pytest
 
 from mea_leaders.analysis.groups.comparison import in_order
 from mea_leaders.core.controls import is_control
+from mea_leaders.io.assemble import group_name
 from mea_leaders.study.names import groups_in_names, read_names
 
 
@@ -14,6 +15,11 @@ def groups_of_folders(*folders):
 def test_a_control_marks_its_neighbours_as_groups_and_is_their_reference(name):
     assert groups_of_folders(name, "Alpha") == sorted([name, "Alpha"])
     assert in_order(["Alpha", name]) == [name, "Alpha"]
+
+
+def test_a_dose_of_zero_is_shown_for_a_compound_and_not_for_a_control():
+    names = [group_name(treatment, "0", "uM") for treatment in ("Control", "vehicle", "TTX")]
+    assert names == ["Control", "vehicle", "TTX 0 uM"]
 
 
 def test_a_baseline_is_a_reference_but_no_group_of_other_cultures():
