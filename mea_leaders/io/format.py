@@ -1,80 +1,32 @@
-"""What a reader is, and what it may be told."""
+"""The interface of a reader: from a ``Source`` and ``ReadOptions`` to ``Findings``."""
 
-import math
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
-import quantities as pq
-
-from mea_leaders.core.layout import Layout
 from mea_leaders.core.recording import Recording
+from mea_leaders.io.findings import Findings
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.source import Source
-from mea_leaders.utils.errors import ParameterError, unknown_name
-from mea_leaders.utils.headings import parse_heading
 
-_MOST_KILOHERTZ = 100
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """The user's word on what a file does not say. These are the keywords of ``load``."""
-
-    format: str | None = None
-    layout: str | Path | Layout | None = None
-    time_unit: str | None = None
-    sampling_rate: float | None = None
-    """In Hz, for times that are sample numbers."""
-    time_column: str | None = None
-    """The column, or the variable of a ``.mat`` or ``.npz`` file, that holds the times."""
-    electrode_column: str | None = None
-    pool_units: bool = False
-    """Merge the sorted units that share a ``site`` in the electrode table."""
-
-    def __post_init__(self) -> None:
-        if self.time_unit is not None:
-            unit = parse_heading(str(self.time_unit)).unit
-            factor = re.match(r"\s*\d*[.,]?\d+(e\S+)?", str(self.time_unit))  # as in 0.1 * pq.ms
-            if unit not in ("s", "ms", "us") or (factor and factor[0].strip() not in ("1", "1.0")):
-                raise unknown_name("time unit", self.time_unit, ["s", "ms", "us"])
-            object.__setattr__(self, "time_unit", unit)
-        if self.sampling_rate is not None:
-            object.__setattr__(self, "sampling_rate", _hertz(self.sampling_rate))
-        for name in ("time_column", "electrode_column"):
-            if (column := getattr(self, name)) is not None:
-                object.__setattr__(self, name, str(column))
-
-    @classmethod
-    def of(cls, keywords: Mapping[str, Any]) -> "ReadOptions":
-        """From the keywords that a function did not know itself."""
-        names = [item.name for item in fields(cls)]
-        for name in keywords.keys() - names:
-            raise unknown_name("option", name, names)
-        return cls(**keywords)
-
-
-def _hertz(rate: Any) -> float:
-    try:
-        hertz = float(rate.rescale("Hz") if isinstance(rate, pq.Quantity) else rate)
-    except (TypeError, ValueError):
-        hertz = math.nan
-    if not 0 < hertz < math.inf:
-        raise ParameterError(f"the sampling rate must be a number of Hz above 0, got {rate}.")
-    if hertz <= _MOST_KILOHERTZ:
-        raise ParameterError(
-            f"a sampling rate of {hertz:g} Hz cannot time spikes. If you mean {hertz:g} kHz, "
-            f"give {1000 * hertz:g}."
-        )
-    return hertz
+__all__ = ["Findings", "Format", "ReadOptions", "Source"]
 
 
 @dataclass(frozen=True)
 class Format:
-    """One kind of file. ``read`` gives a recording per well, and raises ``source.error(...)``."""
+    """One kind of spike file.
+
+    Attributes
+    ----------
+    name, description
+        What ``--format`` calls it, and a line for lists of formats.
+    recognises
+        Whether a file or folder is of this kind, judged by its content.
+    read
+        Returns or yields the ``Findings`` of each array, plate or segment, or else finished
+        recordings. It raises ``source.error(...)`` for what it cannot read.
+    """
 
     name: str
     description: str
     recognises: Callable[[Source], bool]
-    read: Callable[[Source, ReadOptions], list[Recording]]
+    read: Callable[[Source, ReadOptions], Iterable[Findings | Recording]]

@@ -1,4 +1,4 @@
-"""Giving electrodes their positions: from the user's layout, or from labels that leave no doubt."""
+"""Electrode positions, from the user's layout or from labels that identify the array."""
 
 import math
 import re
@@ -8,24 +8,26 @@ from pathlib import Path
 import numpy as np
 
 from mea_leaders.core.layout import GRID_PITCH_UM, NAMED, Layout, get_layout
+from mea_leaders.core.note import Note
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption
+from mea_leaders.io.review import was_converted
 from mea_leaders.utils.errors import ReadError
 
 Places = Mapping[str, Sequence[float]]
 
 _PREFIX = re.compile(r"(?i)^(electrode|elec|el|channel|chan|ch)[-_ .]?(?=[A-R]?\d)")
 _GRID = re.compile(r"(\d+)x(\d+)(@.*)?")
-_NO_POSITIONS = (
-    "Electrodes have no positions, since their labels do not show the array. Pass --layout"
-)
+# The kinds of note about positions, which a layout from the user makes untrue.
+_POSITION_NOTES = ("positions_source", "positions_unknown", "positions_unreadable")
 
 
 def _plain(label: str) -> str:
-    """``ch_07`` as ``7``, and ``a04`` as ``A4``."""
+    """A label without prefix and leading zeros: ``ch_07`` as ``7``, and ``a04`` as ``A4``."""
     return re.sub(r"(?<!\d)0+(?=\d)", "", _PREFIX.sub("", label)).upper()
 
 
 def _sites(recording: Recording) -> list[str]:
+    """The label of each row's electrode, which sorted units share."""
     table = recording.electrodes
     return [str(site) for site in table.get("site", table.index)]
 
@@ -35,32 +37,57 @@ def place(
 ) -> list[Recording]:
     """The recordings of one file with positions, where those can be known."""
     labels = {_plain(site) for recording in recordings for site in _sites(recording)} - {"REF"}
-    placed = any(recording.positions is not None for recording in recordings)
     if not labels:
         return recordings
     if layout is not None:
-        return _as_told(path, recordings, layout, labels, placed)
-    if placed:
+        return _with_layout(path, recordings, layout, labels)
+    first = recordings[0]
+    if any(recording.positions is not None for recording in recordings):
         return recordings
-    if name := _inferred(labels, format, recordings[0].metadata.get("plate_shape")):
-        note = (
-            f"The labels are those of the layout {name}, which gives the positions at an assumed "
-            f"pitch of {NAMED[name][1]:g} µm. Pass --layout {name}@PITCH if it differs."
-        )
+    name, note = _inference(labels, format, first.metadata.get("plate_shape"))
+    if name is not None:
         places = _places(get_layout(name))
-        return [with_assumption(_at(recording, places), note) for recording in recordings]
-    if any("--layout" in note for note in recordings[0].metadata.get("assumptions", [])):
-        return recordings  # The reader has said why there are none.
+        recordings = [_with_positions(r, places) for r in recordings]
+    elif was_converted(first) or any(n.kind == "positions_unknown" for n in _position_notes(first)):
+        return recordings  # A note says already why there are none.
+    return [with_assumption(recording, note) for recording in recordings]
+
+
+def _with_positions(recording: Recording, places: Places) -> Recording:
+    table = recording.electrodes
+    rows = [xy or (np.nan, np.nan) for xy in _lookup(recording, places)]
+    table[POSITION_COLUMNS] = np.array(rows, np.float64).reshape(-1, 2)
+    return recording.with_electrodes(table)
+
+
+def _position_notes(recording: Recording) -> list[Note]:
+    sentences = recording.metadata.get("assumptions", [])
+    return [note for note in sentences if isinstance(note, Note) and note.kind in _POSITION_NOTES]
+
+
+def _inference(
+    labels: set[str], format: str, plate_shape: Sequence[int] | None
+) -> tuple[str | None, Note]:
+    """The name of the layout that these labels identify, if any, and the note that says so."""
+    if name := _identified_layout(labels, format, plate_shape):
+        return name, Note(
+            "positions_source",
+            f"The labels are those of the layout {name}, which gives the positions at an assumed "
+            f"pitch of {NAMED[name][1]:g} µm. Pass --layout {name}@PITCH if it differs.",
+        )
     hardware = len(labels) > 20 and labels <= {str(n) for n in range(64)} and format != "nest"
     advice = (
-        " mcs-8x8-hardware if they are the channels 0 to 59 of a Multi Channel Systems amplifier."
+        "mcs-8x8-hardware if they are the channels 0 to 59 of a Multi Channel Systems amplifier."
         if hardware or format == "potter"
-        else " NAME or a file of positions."
+        else "NAME or a file of positions."
     )
-    return [with_assumption(recording, _NO_POSITIONS + advice) for recording in recordings]
+    cause = "Electrodes have no positions, since their labels do not show the array."
+    return None, Note("positions_unknown", f"{cause} Pass --layout {advice}")
 
 
-def _inferred(labels: set[str], format: str, plate_shape: Sequence[int] | None) -> str | None:
+def _identified_layout(
+    labels: set[str], format: str, plate_shape: Sequence[int] | None
+) -> str | None:
     def fits(name: str) -> bool:
         return labels <= NAMED[name][0]().keys()
 
@@ -86,30 +113,18 @@ def _inferred(labels: set[str], format: str, plate_shape: Sequence[int] | None) 
 
 
 def _places(layout: Layout) -> dict[str, Sequence[float]]:
+    """A layout's positions by label, both as it spells them and in their plain form."""
     exact = dict(zip(layout.labels, layout.positions.tolist(), strict=True))
     return {_plain(label): xy for label, xy in exact.items()} | exact
 
 
 def _lookup(recording: Recording, places: Places) -> list[Sequence[float] | None]:
-    well = recording.metadata.get("well")
-    return [
-        next(
-            (
-                places[name]
-                for name in (f"{well}_{label}", f"{well}_{site}", label, site, _plain(site))
-                if name in places
-            ),
-            None,
-        )
-        for label, site in zip(recording.labels, _sites(recording), strict=True)
-    ]
-
-
-def _at(recording: Recording, places: Places) -> Recording:
-    table = recording.electrodes
-    rows = [xy or (np.nan, np.nan) for xy in _lookup(recording, places)]
-    table[POSITION_COLUMNS] = np.array(rows, np.float64).reshape(-1, 2)
-    return recording.with_electrodes(table)
+    """Each electrode's position, under the most specific of its names that has one."""
+    well, positions = recording.metadata.get("well"), []
+    for label, site in zip(recording.labels, _sites(recording), strict=True):
+        names = (f"{well}_{label}", f"{well}_{site}", label, site, _plain(site))
+        positions.append(next((places[name] for name in names if name in places), None))
+    return positions
 
 
 def _numbering(layout: Layout, labels: set[str]) -> tuple[Places, str]:
@@ -128,22 +143,21 @@ def _numbering(layout: Layout, labels: set[str]) -> tuple[Places, str]:
     return places, ""
 
 
-def _as_told(
-    path: Path, recordings: list[Recording], layout: Layout, labels: set[str], placed: bool
+def _with_layout(
+    path: Path, recordings: list[Recording], layout: Layout, labels: set[str]
 ) -> list[Recording]:
+    """The recordings with the positions of the layout that the user named."""
+    placed = any(recording.positions is not None for recording in recordings)
     places, numbering = _numbering(layout, labels)
-    missing = sorted(
-        {
-            site
-            for recording in recordings
-            for site, xy in zip(_sites(recording), _lookup(recording, places), strict=True)
-            if xy is None and _plain(site) != "REF"
-        }
-    )
+    unplaced: set[str] = set()
+    for recording in recordings:
+        pairs = zip(_sites(recording), _lookup(recording, places), strict=True)
+        unplaced.update(site for site, xy in pairs if xy is None and _plain(site) != "REF")
+    missing = sorted(unplaced)
     some = ", ".join(missing[:6]) + ", ..." * (len(missing) > 6)
     if placed and missing:
         note = f"The layout {layout.name} lacks {some}, so the file's own positions are kept."
-        return [with_assumption(recording, note) for recording in recordings]
+        return [with_assumption(r, Note("layout_not_used", note)) for r in recordings]
     array, at, _ = layout.name.partition("@")
     built_in = array in NAMED or _GRID.fullmatch(layout.name) is not None
     # Channel numbers and grid labels overlap by half, and would give wrong positions to that half.
@@ -161,11 +175,16 @@ def _as_told(
         note += f" Its pitch is assumed to be {pitch:g} µm; write {array}@PITCH if it differs."
     if missing:
         note += f" Electrodes that it lacks have none: {some}."
-    return [with_assumption(_at(_without_position_notes(r), places), note) for r in recordings]
+    recordings = [_without_position_notes(recording, labels) for recording in recordings]
+    recordings = [_with_positions(r, places) for r in recordings]
+    return [with_assumption(r, Note("positions_source", note)) for r in recordings]
 
 
-def _without_position_notes(recording: Recording) -> Recording:
-    """What a reader said about its own positions is no longer true."""
-    notes = recording.metadata.get("assumptions", [])
-    kept = [note for note in notes if "--layout" not in note and not note.startswith("Positions ")]
+def _without_position_notes(recording: Recording, labels: set[str]) -> Recording:
+    """The recording without what was said about the positions that are being replaced."""
+    metadata = recording.metadata
+    # A stored recording holds plain sentences, so the one that its labels gave is made again.
+    _, inferred = _inference(labels, str(metadata.get("format")), metadata.get("plate_shape"))
+    outdated = [inferred, *_position_notes(recording)]
+    kept = [note for note in metadata.get("assumptions", []) if note not in outdated]
     return recording.with_metadata(assumptions=kept)

@@ -1,14 +1,14 @@
-"""Which format a file has, or else what to tell its owner."""
+"""Recognise a file's format, or say why it cannot be read and what to do instead."""
 
 from mea_leaders.io.format import Format, ReadOptions
 from mea_leaders.io.formats import FORMATS, table
 from mea_leaders.io.formats import named_neo_io as neo_io
 from mea_leaders.io.formats.axion import spike_list as axion
-from mea_leaders.io.source import Source
+from mea_leaders.io.source import EMPTY, Source
 from mea_leaders.io.tabular.sheet import sheets
 from mea_leaders.utils.errors import unknown_name
 
-_FOREIGN = {
+_UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "is an old Excel or Office file, or a locked one. Save it as xlsx or CSV.",
     b"PK\x03\x04": "is a zip archive, and not a workbook. Unpack it, or save the table as xlsx.",
     b"\x89HDF": "is HDF5 in a layout that we do not know. Export its spike times as a table.",
@@ -24,6 +24,7 @@ def format_named(name: str) -> Format:
 
 
 def recognised(source: Source) -> Format | None:
+    """The first format that recognises the input, if any does."""
     return next((candidate for candidate in FORMATS if candidate.recognises(source)), None)
 
 
@@ -36,7 +37,7 @@ def choose(source: Source, options: ReadOptions) -> Format:
         raise source.error("is a pipe or a device. Save its content as a file, and name that.")
     found = format_named(options.format) if options.format else recognised(source)
     if not (source.is_folder or source.head or (found and not options.format)):
-        raise source.error("is empty. Check that the export or the copy finished.")
+        raise source.error(EMPTY)
     if found:
         return found
     if source.is_folder:
@@ -48,10 +49,10 @@ def choose(source: Source, options: ReadOptions) -> Format:
         return table.TABLE
     if source.suffix in (".xlsx", ".xlsm") and source.head.startswith(b"PK"):
         raise source.error("is an empty workbook. Check that the export finished.")
+    for signature, message in _UNREADABLE.items():
+        if source.head.startswith(signature):
+            raise source.error(message)
     raise source.error(
-        next(
-            (message for start, message in _FOREIGN.items() if source.head.startswith(start)),
-            "is not a spike file that we know. Export the spike times as a table with the columns "
-            "time_s and electrode, or name a Neo IO with --format.",
-        )
+        "is not a spike file that we know. Export the spike times as a table with the columns "
+        "time_s and electrode, or name a Neo IO with --format."
     )

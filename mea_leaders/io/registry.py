@@ -1,10 +1,11 @@
-"""The one way in: find a file's format by its content, and read it."""
+"""Read one input: recognise its format, run that reader, and finish its recordings."""
 
 from pathlib import Path
 
 from mea_leaders.core.layout import Layout, get_layout
 from mea_leaders.core.recording import Recording
 from mea_leaders.io import review
+from mea_leaders.io.assemble import assemble
 from mea_leaders.io.format import ReadOptions
 from mea_leaders.io.formats import native
 from mea_leaders.io.placement import place
@@ -29,7 +30,7 @@ def read(path: Path, options: ReadOptions) -> list[Recording]:
     try:
         with Source(path) as source:
             chosen = choose(source, options)
-            found = chosen.read(source, options)
+            found = assemble(chosen.read(source, options))
         if not found:
             raise source.error("holds no recording. Check that it is the right file.")
         if options.pool_units:
@@ -38,11 +39,9 @@ def read(path: Path, options: ReadOptions) -> list[Recording]:
         ours = chosen is native.FORMAT
         if layout is not None or not ours:
             found = place(path, found, layout, chosen.name)
-        found = list(map(review.with_doubts_restored if ours else review.with_spike_notes, found))
-        return [r.with_metadata(source=str(path), format=chosen.name) for r in found]
+        add_notes = review.with_doubts_restored if ours else review.with_spike_notes
+        return [add_notes(r).with_metadata(source=str(path), format=chosen.name) for r in found]
     except ParameterError as error:
-        if str(path) in str(error):
-            raise
         raise ReadError(f"{path}: {error}") from error
     except MeaLeadersError:
         raise

@@ -6,6 +6,7 @@ import pandas as pd
 from mea_leaders.core.note import Note
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption
 from mea_leaders.io.timing import timing_doubts
+from mea_leaders.utils.arrays import Index
 
 
 def pooled(recording: Recording) -> Recording:
@@ -20,17 +21,16 @@ def pooled(recording: Recording) -> Recording:
     merged = units[agreed].first() if agreed else pd.DataFrame(index=range(len(labels)))
     if "x_um" in table:
         merged[POSITION_COLUMNS] = units[POSITION_COLUMNS].mean()
-    result = Recording(
-        recording.times,
-        codes.astype(np.int32)[recording.electrode_index],
-        merged.set_axis(list(labels)),
-        start_s=recording.start_s,
-        stop_s=recording.stop_s,
-        metadata=recording.metadata,
-    )
-    return with_assumption(
-        result, f"{len(codes):,} sorted units were pooled into {len(labels):,} electrodes."
-    )
+    index = codes.astype(np.int32)[recording.electrode_index]
+    sentence = f"{len(codes):,} sorted units were pooled into {len(labels):,} electrodes."
+    return rebuilt(recording, index, merged.set_axis(list(labels)), Note("units_pooled", sentence))
+
+
+def rebuilt(recording: Recording, index: Index, electrodes: pd.DataFrame, why: Note) -> Recording:
+    """The same times, window and metadata on other electrodes, with a note that says why."""
+    window = {"start_s": recording.start_s, "stop_s": recording.stop_s}
+    result = Recording(recording.times, index, electrodes, **window, metadata=recording.metadata)
+    return with_assumption(result, why)
 
 
 def with_spike_notes(recording: Recording) -> Recording:
@@ -71,8 +71,3 @@ def _with_notes(recording: Recording, notes: list[Note]) -> Recording:
     """Add assumptions, of which each takes the place of a stored sentence with the same text."""
     by_text = {note: note for note in [*recording.metadata.get("assumptions", []), *notes]}
     return recording.with_metadata(assumptions=list(by_text.values()))
-
-
-def is_doubt(remark: object) -> bool:
-    """Whether a remark means that results may be wrong, and so belongs among the warnings."""
-    return isinstance(remark, Note) and remark.severity == "warning"

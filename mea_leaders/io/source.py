@@ -1,4 +1,4 @@
-"""An input path as readers see it: the same whether or not it is compressed."""
+"""An input file or folder: its decompressed bytes, and the errors that name it."""
 
 import bz2
 import gzip
@@ -14,10 +14,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar, cast
 
-from mea_leaders.io.limits import check_expansion
+from mea_leaders.io.limits import LIMITS, MAX_EXPANSION, Limit, most_unpacked_bytes
 from mea_leaders.utils.errors import ReadError
 
 HEAD_BYTES = 65_536
+EMPTY = "is empty. Check that the export or the copy finished."
+_COPY_AGAIN = "Copy or export it again."
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
 _UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -39,20 +41,20 @@ class Source:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.resources = ExitStack()
-        self._kept: dict[object, Any] = {}
+        self._cache: dict[object, Any] = {}
 
     def __enter__(self) -> "Source":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._kept.clear()
+        self._cache.clear()
         self.resources.close()
 
     def once(self, work: "Callable[[Source], T]") -> T:
         """``work(self)``, done once however many formats ask for it."""
-        if work not in self._kept:
-            self._kept[work] = work(self)
-        return cast(T, self._kept[work])
+        if work not in self._cache:
+            self._cache[work] = work(self)
+        return cast(T, self._cache[work])
 
     @cached_property
     def is_folder(self) -> bool:
@@ -65,11 +67,6 @@ class Source:
         with self.path.open("rb") as file:
             start = file.read(10)
         return next((f for magic, f in _UNPACKERS.items() if re.match(magic, start)), None)
-
-    @property
-    def gzipped(self) -> bool:
-        """Whether the file is compressed, by gzip, bzip2 or xz."""
-        return self._unpacker is not None
 
     @property
     def name(self) -> str:
@@ -102,7 +99,7 @@ class Source:
     @cached_property
     def plain_path(self) -> Path:
         """A path to the decompressed file, for libraries that cannot take a stream."""
-        if not self.gzipped:
+        if self._unpacker is None:
             return self.path
         scratch = tempfile.TemporaryDirectory(prefix="mea-leaders-", ignore_cleanup_errors=True)
         plain = Path(self.resources.enter_context(scratch)) / self.name
@@ -113,6 +110,41 @@ class Source:
     def error(self, message: str) -> ReadError:
         """An error that names this input. The message gives the cause, then the remedy."""
         return ReadError(f"{self.path}: {message}")
+
+    def damaged(self, cause: str, kind: str = "") -> ReadError:
+        """The error for content that contradicts itself. ``kind`` is such as ``HDF5 file``."""
+        kind = kind or ("folder" if self.is_folder else "file")
+        return self.error(f"this {kind} is damaged or cut short ({cause}). {_COPY_AGAIN}")
+
+    def cut_short(self) -> ReadError:
+        """The error for a file that ends before its header says."""
+        return self.error(f"this file is cut short. {_COPY_AGAIN}")
+
+    def other_format(self, expected: str) -> ReadError:
+        """The error for a format that the user named, and that the file plainly does not have."""
+        return self.error(f"is not {expected}. Leave out --format; it is recognised by content.")
+
+    def no_spikes(self, content: str, where: str) -> ReadError:
+        """The error for a file of signals. ``where`` names a program that detects spikes in it."""
+        remedy = f"Detect spikes {where}, and read the result."
+        return self.error(f"holds {content} but no spike times. {remedy}")
+
+    def check_limit(self, what: Limit, count: int) -> None:
+        """Refuse the input if ``count`` is too many. Call it before allocating a declared size."""
+        if count > LIMITS[what]:
+            raise self.error(
+                f"has at least {count:,} {what}, and the limit is {LIMITS[what]:,}. "
+                "If the file is not damaged, split it into smaller ones."
+            )
+
+    def check_expansion(self, packed_bytes: int, unpacked_bytes: int) -> None:
+        """Refuse compressed data that grows too large, or grows as no recording does."""
+        self.check_limit("decompressed bytes", unpacked_bytes)
+        if unpacked_bytes > most_unpacked_bytes(packed_bytes):
+            raise self.error(
+                f"its {packed_bytes:,} bytes decompress to at least {unpacked_bytes:,}, and the "
+                f"limit is {MAX_EXPANSION} times the size. If it is a recording, unpack it first."
+            )
 
 
 class _Unpacked(io.RawIOBase):
@@ -134,8 +166,6 @@ class _Unpacked(io.RawIOBase):
         try:
             count = int(self._stream.readinto(memoryview(buffer)[: 4 * 2**20]))
         except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-            raise self._source.error(
-                f"cannot be decompressed, so it is truncated or damaged ({error}). Copy it again."
-            ) from None
-        check_expansion(self._source.path, self._packed.tell(), self._stream.tell())
+            raise self._source.damaged(f"it is truncated or cannot be unpacked: {error}") from None
+        self._source.check_expansion(self._packed.tell(), self._stream.tell())
         return count

@@ -1,4 +1,4 @@
-"""Checks of spike times against what neurons and recording systems can do."""
+"""Units of time, and checks of spike times against what neurons and amplifiers can do."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,9 @@ from mea_leaders.core.recording import Recording
 from mea_leaders.utils.arrays import Floats, Index
 from mea_leaders.utils.words import span
 
+UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds"}
+_PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
+_SECONDS_IN = {"min": 60.0, "h": 3600.0}
 _SPIKES_CHECKED = 500_000
 _LONG_RECORDING_S = 3 * 3600
 # The slowest systems sample at 7 kHz, so a coarser step is rounding.
@@ -17,8 +20,15 @@ _VOLLEY_S = 0.1
 _VOLLEY_SPIKES = 5
 
 
+def to_seconds(times: Floats, unit: str) -> Floats:
+    """Times in a named unit, as seconds."""
+    if unit in _SECONDS_IN:
+        return times * _SECONDS_IN[unit]
+    return times if unit == "s" else times / _PER_SECOND[unit]
+
+
 def only_seconds_fit(times: Floats, index: NDArray[np.integer]) -> bool:
-    """Whether inter-spike intervals are plausible as seconds, and too short as milliseconds.
+    """Whether inter-spike intervals are possible as seconds, and too short as milliseconds.
 
     No detector fires again within 0.1 ms a quarter of the time, or within 0.5 ms half of the time.
     """

@@ -1,4 +1,4 @@
-"""The one way out: write recordings in the format that the file's suffix names."""
+"""Write recordings to a file, in the format that its suffix names."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from mea_leaders.core.note import Note
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, RecordingLike, as_recording
 from mea_leaders.io.formats import native, nwb
 from mea_leaders.io.formats.neo import nix
@@ -23,8 +24,6 @@ from mea_leaders.utils.files import atomic_path
 _ROWS_AT_ONCE = 2**16
 _NEEDS = {".nwb": "pynwb", ".nix": "nixio"}
 
-Writer = Callable[[Sequence[Recording], Path], list[str]]
-
 
 def save(
     recordings: RecordingLike | Iterable[RecordingLike],
@@ -32,7 +31,7 @@ def save(
     *,
     overwrite: bool = False,
 ) -> list[str]:
-    """Write one recording, or the wells of a plate, and say what the format could not hold.
+    """Write one recording, or the wells of a plate, to a file.
 
     Parameters
     ----------
@@ -40,12 +39,33 @@ def save(
         A ``Recording``, a ``neo.Segment``, a list of spike trains, a ``neo.Block`` (a recording
         per segment), or a sequence of these.
     path
-        Ends in ``.h5`` (lossless), ``.csv``, ``.csv.gz``, ``.nwb`` or ``.nix``. The file appears
-        whole or not at all.
+        The file to write. Its suffix chooses the format: ``.h5`` or ``.hdf5`` (our own layout,
+        which loses nothing), ``.csv``, ``.csv.gz``, ``.nwb`` or ``.nix``. Times are written in
+        seconds and positions in µm. The file appears whole or not at all.
+    overwrite
+        Whether to replace a file that exists.
 
     Returns
     -------
-    A sentence for each thing that was left out or changed; empty if nothing was.
+    list of str
+        A sentence for each thing that the format could not hold; empty if nothing was lost.
+
+    Raises
+    ------
+    OutputError
+        If the file exists, its folder cannot be written in, its suffix is unknown, or the
+        format needs a package that is not installed.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> recording = ml.Recording([0.1, 0.2], [0, 1], ["12", "13"])
+    >>> ml.save(recording, "spikes.h5")
+    []
+    >>> ml.load("spikes.h5")
+    <Recording: 2 spikes on 2 electrodes, 0.1 to 0.2 s>
+    >>> ml.save(recording, "spikes.csv")
+    ['A plain table does not hold the observed window. Write .h5 to keep everything.']
     """
     if not isinstance(path, str | os.PathLike):
         raise ParameterError("save takes the recording first, and then the path to write.")
@@ -102,8 +122,15 @@ def _as_recordings(data: Any) -> list[Recording]:
     return [recording for item in items for recording in _as_recordings(item)]
 
 
-def _write_table(recordings: Sequence[Recording], path: Path) -> list[str]:
-    wells, lost = _well_names(recordings)
+def _write_table(recordings: Sequence[Recording], path: Path) -> list[Note]:
+    """Write a row per spike, and a row without a time for each silent electrode."""
+    wells, lost = native.well_names(recordings), []
+    if wells != [str(recording.metadata.get("well")) for recording in recordings]:
+        if len(wells) == 1:
+            wells = []
+        else:
+            sentence = "The recordings have no distinct wells, so the well column numbers them"
+            lost.append(Note("wells_numbered", f"{sentence} from 1."))
     with_positions = any(recording.positions is not None for recording in recordings)
     header = ["time_s", "electrode", *["well"] * bool(wells), *POSITION_COLUMNS * with_positions]
     with ExitStack() as stack:
@@ -114,16 +141,7 @@ def _write_table(recordings: Sequence[Recording], path: Path) -> list[str]:
         for number, recording in enumerate(recordings):
             for rows in _rows(recording, wells[number : number + 1], with_positions):
                 file.write(rows.encode("utf-8", "backslashreplace"))
-    return lost + _lost_in_table(recordings)
-
-
-def _well_names(recordings: Sequence[Recording]) -> tuple[list[str], list[str]]:
-    wells = native.well_names(recordings)
-    if wells == [str(recording.metadata.get("well")) for recording in recordings]:
-        return wells, []
-    if len(wells) == 1:
-        return [], []
-    return wells, ["The recordings have no distinct wells, so the well column numbers them from 1."]
+    return [*lost, _lost_in_table(recordings)]
 
 
 def _rows(recording: Recording, well: list[str], with_positions: bool) -> Iterator[str]:
@@ -131,7 +149,7 @@ def _rows(recording: Recording, well: list[str], with_positions: bool) -> Iterat
     xy = recording.positions
     if xy is None:
         xy = np.full((recording.n_electrodes, 2 * with_positions), np.nan)
-    ends = [
+    row_ends = [
         _line(["", label, *well, *("" if np.isnan(value) else repr(value) for value in position)])
         for label, position in zip(recording.labels, xy.tolist(), strict=True)
     ]
@@ -140,8 +158,8 @@ def _rows(recording: Recording, well: list[str], with_positions: bool) -> Iterat
         spikes = zip(
             recording.times[block].tolist(), recording.electrode_index[block].tolist(), strict=True
         )
-        yield "".join([repr(time) + ends[electrode] for time, electrode in spikes])
-    yield "".join(ends[silent] for silent in np.flatnonzero(recording.spike_counts == 0))
+        yield "".join([repr(time) + row_ends[electrode] for time, electrode in spikes])
+    yield "".join(row_ends[silent] for silent in np.flatnonzero(recording.spike_counts == 0))
 
 
 def _line(cells: list[str]) -> str:
@@ -151,7 +169,7 @@ def _line(cells: list[str]) -> str:
     return line.getvalue()[:-2] + "\n"
 
 
-def _lost_in_table(recordings: Sequence[Recording]) -> list[str]:
+def _lost_in_table(recordings: Sequence[Recording]) -> Note:
     columns = {c for r in recordings for c in r.electrodes.columns} - set(POSITION_COLUMNS)
     keys = {str(key) for r in recordings for key in r.metadata} - {"well", "source", "format"}
     empty = [str(r.metadata.get("well", "")) for r in recordings if not r.n_electrodes]
@@ -162,10 +180,11 @@ def _lost_in_table(recordings: Sequence[Recording]) -> list[str]:
         parts.append(f"the metadata {', '.join(sorted(keys))}")
     if any(empty):
         parts.append(f"the wells without electrodes, {', '.join(empty)}")
-    return [f"A plain table does not hold {'; '.join(parts)}. Write .h5 to keep everything."]
+    sentence = f"A plain table does not hold {'; '.join(parts)}. Write .h5 to keep everything."
+    return Note("not_stored", sentence)
 
 
-_WRITERS: dict[str, Writer] = {
+_WRITERS: dict[str, Callable[[Sequence[Recording], Path], list[Note]]] = {
     ".h5": native.write,
     ".hdf5": native.write,
     ".csv": _write_table,

@@ -11,7 +11,7 @@ from typing import Any
 from unicodedata import normalize
 
 from mea_leaders.core.clocks import clocks_disagree, hours
-from mea_leaders.io.assemble import natural
+from mea_leaders.io.labels import natural
 from mea_leaders.study.cultures import File, join_files, listed, some, split_by
 from mea_leaders.study.duplicates import find_duplicates
 from mea_leaders.study.headers import Header, header

@@ -7,9 +7,11 @@ from types import SimpleNamespace
 import h5py
 import numpy as np
 
+from mea_leaders.io.assemble import assemble
 from mea_leaders.io.format import ReadOptions
 from mea_leaders.io.formats import FORMATS, spycode_text
 from mea_leaders.io.source import Source
+from mea_leaders.utils.errors import ParameterError
 
 EXAMPLES = Path(__file__).parents[2] / "io"
 BINARY_FORMATS = FORMATS[: FORMATS.index(spycode_text.FORMAT)]
@@ -24,7 +26,10 @@ def recognised(path):
 def read(path, **options):
     """What the reader itself gives, before the registry adds layouts and notes to it."""
     with Source(path) as source:
-        return recognised(path).read(source, ReadOptions(**options))
+        try:
+            return assemble(recognised(path).read(source, ReadOptions(**options)))
+        except ParameterError as error:  # The registry does the same.
+            raise source.error(str(error)) from error
 
 
 def trains(recording):

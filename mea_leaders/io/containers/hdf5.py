@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.io.assemble import text
-from mea_leaders.io.containers.checks import Budget, other_kind, parsing
+from mea_leaders.io.containers.checks import Budget, parsing
+from mea_leaders.io.labels import as_text
 from mea_leaders.io.source import Source
 from mea_leaders.utils.errors import ReadError
 
@@ -23,8 +23,10 @@ _MAX_LINK_DEPTH = 16
 
 
 class Node:
-    """A group or dataset. Every step to another one is checked, since h5py would follow a link
-    to any file on the machine."""
+    """An HDF5 group or dataset.
+
+    Every step to another one is checked, since h5py would follow a link to any file on the machine.
+    """
 
     def __init__(self, budget: Budget, item: h5py.Group | h5py.Dataset) -> None:
         self.source = budget.source
@@ -40,6 +42,11 @@ class Node:
         return getattr(self._item, "shape", None) or ()
 
     @property
+    def size(self) -> int:
+        """How many values or rows an array holds; 0 for a group or a single value."""
+        return math.prod(self.shape or [0])
+
+    @property
     def fields(self) -> tuple[str, ...]:
         """The columns of a compound dataset."""
         return () if self.is_group else self._item.dtype.names or ()
@@ -48,7 +55,13 @@ class Node:
         """A group's members; none for a dataset."""
         return [name for name in self._item if isinstance(name, str)] if self.is_group else []
 
+    def members(self, path: str) -> dict[str, Node]:
+        """The members of the group at ``path`` by name; none if it is absent."""
+        group = self.get(path)
+        return {name: group[name] for name in group.names()} if group else {}
+
     def get(self, path: str, _depth: int = 0) -> Node | None:
+        """The group or dataset at ``path``, or None if it is absent."""
         import h5py
 
         node: Node | None = Node(self._budget, self._item.file) if path.startswith("/") else self
@@ -92,7 +105,7 @@ class Node:
         value = self._item.attrs.get(name, default)
         if isinstance(value, np.ndarray | np.generic) and value.size == 1:
             value = value.item()
-        return text(value) if isinstance(value, bytes) else value
+        return as_text(value) if isinstance(value, bytes) else value
 
     def read(self, field: str | None = None) -> NDArray[Any]:
         """A whole dataset, or one column of a compound one."""
@@ -109,17 +122,23 @@ class Node:
     def first(self, path: str) -> Any:
         """The first value of a member, with text decoded; None if it is absent or empty."""
         values = node.read().ravel()[:1].tolist() if (node := self.get(path)) else []
-        return next((text(value) if isinstance(value, bytes) else value for value in values), None)
+        return next(
+            (as_text(value) if isinstance(value, bytes) else value for value in values), None
+        )
 
     def numbers(self, field: str | None = None) -> NDArray[Any]:
         """A numeric dataset or column, flattened."""
         values = self.read(field)
         if values.dtype.kind not in "iuf":
-            raise self.source.error(f'"{self._item.name}" does not hold numbers. Export it again.')
+            raise self.source.damaged(f'"{self._item.name}" does not hold numbers')
         return values.ravel()
 
+    def numbers_at(self, path: str) -> NDArray[Any]:
+        """The numbers of a member; none if it is absent."""
+        return node.numbers() if (node := self.get(path)) else np.empty(0, np.int64)
+
     def texts(self, field: str | None = None) -> list[str]:
-        return [text(value) for value in self.read(field).ravel().tolist()]
+        return [as_text(value) for value in self.read(field).ravel().tolist()]
 
     def check_all(self) -> None:
         """Check everything below, before the file is handed to a library that would not."""
@@ -130,13 +149,13 @@ class Node:
         for name in names:
             kind = self._item.id.links.get_info(name).type
             if kind not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT):
-                raise self._outside(text(name))
+                raise self._outside(as_text(name))
             if kind == h5py.h5l.TYPE_HARD and isinstance(item := self._item[name], h5py.Dataset):
                 Node(self._budget, item)._check(math.prod(item.shape or ()))
 
     def _check(self, size: int) -> None:
         if self.is_group:
-            raise self.source.error(f'"{self._item.name}" is not a dataset. Export it again.')
+            raise self.source.damaged(f'"{self._item.name}" is not a dataset')
         if self._item.is_virtual or self._item.external:
             raise self._outside(self._item.name)
         # A chunk is unpacked whole, however little of it is wanted.
@@ -160,7 +179,7 @@ def is_hdf5(source: Source) -> bool:
 def open_hdf5(source: Source) -> Iterator[Node]:
     """The root of the file. What the HDF5 library cannot read becomes a ``ReadError``."""
     if not is_hdf5(source):
-        raise other_kind(source, "an HDF5 file")
+        raise source.other_format("an HDF5 file")
     with parsing(source, "HDF5 file"), _opened(source) as file:
         yield Node(Budget(source), file)
 

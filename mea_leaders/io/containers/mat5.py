@@ -34,20 +34,21 @@ def is_mat5(source: Source) -> bool:
 
 
 class Mat5:
-    """An open file. Damage raises ``ValueError`` or ``struct.error``, and a cut ``EOFError``."""
+    """An open file. Damage raises ``ValueError`` or ``struct.error``."""
 
     def __init__(self, source: Source, file: BinaryIO) -> None:
         self._file, self._budget = file, Budget(source)
         self._order = "<" if source.head[126:128] == b"IM" else ">"
 
     def variables(self) -> Struct:
+        """The file's variables by name, of which only the headers have been read."""
         found: Struct = {}
         at, size = 128, self._file.seek(0, 2)
         while at < size:
             self._file.seek(at)
             kind, length = struct.unpack(f"{self._order}2I", self._file.read(8).ljust(8, b"\xff"))
             if at + 8 + length > size:
-                raise EOFError
+                raise self._budget.source.cut_short()
             if kind not in (_MATRIX, _COMPRESSED):
                 raise ValueError(f"byte {at:,} starts no variable")
             head = self._file.read(min(length, _HEAD_BYTES))
@@ -107,6 +108,7 @@ class Mat5:
         return Variable(shape, partial(self._value, data))
 
     def _value(self, data: memoryview) -> Any:
+        """An array element as ``Variable.value`` describes it."""
         if not data:
             return np.empty((0, 0))
         elements = self._elements(data)

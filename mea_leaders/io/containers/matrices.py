@@ -1,5 +1,6 @@
-"""What a bare matrix holds, judged by its numbers. Where they leave doubt, nothing is concluded."""
+"""Tell from a bare matrix's numbers whether it holds spikes, and how they are arranged."""
 
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -33,24 +34,21 @@ def padded_trains(matrix: NDArray[Any]) -> list[NDArray[Any]] | None:
     """The trains of a matrix with one in each row or column, filled up with NaN or zeros."""
     found = []
     for lines in (matrix.T, matrix):
-        trains = []
-        for line in lines:
-            if (train := _unpadded(line)) is None:
-                break
-            trains.append(train)
-        else:
+        trains: list[Any] = list(takewhile(lambda train: train is not None, map(_unpadded, lines)))
+        if len(trains) == len(lines):
             found.append(trains)
     return found[0] if len(found) == 1 and any(map(len, found[0])) else None
 
 
 def _unpadded(line: NDArray[Any]) -> NDArray[Any] | None:
+    """A row or column without the zeros and NaN at its end; None unless it ascends from 0 on."""
     filled = np.flatnonzero((line != 0) & (line == line))
     train = line[: filled[-1] + 1 if len(filled) else 0]
     return train if (train[1:] > train[:-1]).all() and (train >= 0).all() else None
 
 
 def what_it_looks_like(value: Any) -> str | None:
-    """The name of the usual thing that is not spike times, if ``value`` is like one."""
+    """``binned counts`` or ``raw voltage`` if a variable's value looks like that, else None."""
     if isinstance(value, list) and value:
         value = value[0].value
     if isinstance(value, Sparse):

@@ -16,10 +16,12 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
+from mea_leaders.core.note import Note
+
 _TAG = "$"
 
 
-def dumps(value: Any, lost: list[str]) -> str:
+def dumps(value: Any, lost: list[Note]) -> str:
     """The JSON text. A value of another kind is stored as text, with a sentence in ``lost``."""
     return json.dumps(_encode(value, lost), allow_nan=False, separators=(",", ":"))
 
@@ -32,7 +34,7 @@ def loads(text: str | bytes) -> Any:
         raise ValueError(f"{type(error).__name__}: {error}") from error
 
 
-def _encode(value: Any, lost: list[str]) -> Any:
+def _encode(value: Any, lost: list[Note]) -> Any:
     if value is None or type(value) in (str, int, bool):
         return value
     if type(value) is float:
@@ -43,10 +45,9 @@ def _encode(value: Any, lost: list[str]) -> Any:
         return {key: _encode(item, lost) for key, item in value.items()}
     if tagged := _tagged(value):
         return {_TAG: tagged[0], "value": _encode(tagged[1], lost)}
-    for plain in (str, int, float):
-        if isinstance(value, plain):
-            return json.loads(json.dumps(value))
-    lost.append(f"A value of type {type(value).__name__} is stored as text.")
+    if isinstance(value, str | int | float):  # A subclass, such as a note or an enumeration.
+        return json.loads(json.dumps(value))
+    lost.append(Note("not_stored", f"A value of type {type(value).__name__} is stored as text."))
     return str(value)
 
 

@@ -16,6 +16,8 @@ Struct: TypeAlias = dict[str, "Variable"]
 
 @dataclass(frozen=True)
 class Sparse:
+    """The places of the entries of a MATLAB sparse matrix."""
+
     shape: tuple[int, ...]
     rows: NDArray[Any]
     """The row of each entry, from 0."""
@@ -23,6 +25,8 @@ class Sparse:
 
 @dataclass
 class Variable:
+    """A shape, and a function that reads the value."""
+
     BYTES: ClassVar[int] = 512
     """About what one costs in memory, however empty."""
 

@@ -8,13 +8,14 @@ from functools import partial
 from typing import IO, Any
 
 import numpy as np
+import numpy.lib.format as npy
 from numpy.typing import NDArray
 
-from mea_leaders.io.assemble import text
-from mea_leaders.io.containers.checks import Budget, cut_short, other_kind, parsing
+from mea_leaders.io.containers.checks import Budget, parsing
 from mea_leaders.io.containers.hdf5 import Node, is_hdf5, open_hdf5, top_names
 from mea_leaders.io.containers.mat5 import Mat5, is_mat5
 from mea_leaders.io.containers.variable import Sparse, Struct, Variable
+from mea_leaders.io.labels import as_text
 from mea_leaders.io.source import Source
 from mea_leaders.utils.errors import ReadError
 
@@ -42,13 +43,13 @@ def open_variables(source: Source) -> Iterator[Struct]:
         with open_hdf5(source) as root:
             yield _members(root)
     elif is_mat(source):
-        raise cut_short(source, "MATLAB file")
+        raise source.cut_short()
     else:
-        raise other_kind(source, "a .mat, .npz or HDF5 file")
+        raise source.other_format("a .mat, .npz or HDF5 file")
 
 
 def variable_names(source: Source) -> frozenset[str]:
-    """Empty unless the file is a sound one with variables."""
+    """The names of a file's variables; none if it is damaged or of another kind."""
     return source.once(_variable_names)
 
 
@@ -74,15 +75,15 @@ def _archive_members(archive: zipfile.ZipFile, budget: Budget) -> Struct:
 
 
 def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    npy = np.lib.format
-    read = (
-        npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-    )
-    shape, _, dtype = read(file)
+    if npy.read_magic(file) == (1, 0):
+        shape, _, dtype = npy.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = npy.read_array_header_2_0(file)
     return shape, dtype
 
 
 def read_npy(file: IO[bytes], budget: Budget, name: str) -> NDArray[Any]:
+    """A NumPy array, whose size is checked before it is read. A pickle is refused."""
     shape, dtype = _npy_header(file)
     if dtype.hasobject:
         raise Pickled(
@@ -91,7 +92,7 @@ def read_npy(file: IO[bytes], budget: Budget, name: str) -> NDArray[Any]:
         )
     budget.spend_array(math.prod(shape), max(dtype.itemsize, 1))
     file.seek(0)
-    return np.lib.format.read_array(file, allow_pickle=False)
+    return npy.read_array(file, allow_pickle=False)
 
 
 class Pickled(ReadError):
@@ -107,7 +108,7 @@ def _array(values: NDArray[Any]) -> Any:
     if values.dtype.kind == "O" and values.size and isinstance(values.flat[0], np.ndarray):
         return [Variable.of(row) for row in values.flat]
     if values.dtype.kind in "SO":
-        return np.array([text(value) for value in values.flat]).reshape(values.shape)
+        return np.array([as_text(value) for value in values.flat]).reshape(values.shape)
     return values.astype(values.dtype.newbyteorder("="), copy=False)
 
 

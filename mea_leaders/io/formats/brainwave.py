@@ -8,25 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mea_leaders.core.recording import Recording
-from mea_leaders.io.assemble import (
-    Spikes,
-    assemble,
-    labels_of,
-    natural,
-    rows_of,
-    split_units,
-)
-from mea_leaders.io.containers.checks import damaged, no_spikes
 from mea_leaders.io.containers.hdf5 import Node, open_hdf5, top_names
-from mea_leaders.io.format import Format, ReadOptions
-from mea_leaders.io.limits import check_limit
-from mea_leaders.io.source import Source
-from mea_leaders.io.timebase import times_in_seconds
+from mea_leaders.io.findings import channel_rows
+from mea_leaders.io.format import Findings, Format, ReadOptions, Source
+from mea_leaders.io.labels import labels_of, natural
 
 _SIDE = 64
 _PITCH_UM = {"arena": 42.0, "prime": 42.0, "accura": 60.0, "coreplate": 60.0, "stimulo": 81.0}
-_KIND = "BrainWave file"
 
 
 def _recognises(source: Source) -> bool:
@@ -34,15 +22,15 @@ def _recognises(source: Source) -> bool:
     return "3BRecInfo" in names or any(re.fullmatch(r"Well_[A-Z]\d+", name) for name in names)
 
 
-def _read(source: Source, options: ReadOptions) -> list[Recording]:
+def _read(source: Source, options: ReadOptions) -> list[Findings]:
     with open_hdf5(source) as root:
         found = _version_2(root, options) if "3BRecInfo" in root else _version_3(root, options)
         if not found:
-            raise no_spikes(source, "raw voltage or field potentials", "in BrainWave (.bxr)")
-        return [recording for spikes in found for recording in assemble(source, spikes)]
+            raise source.no_spikes("raw voltage or field potentials", "in BrainWave (.bxr)")
+        return found
 
 
-def _version_2(root: Node, options: ReadOptions) -> list[Spikes]:
+def _version_2(root: Node, options: ReadOptions) -> list[Findings]:
     events = root.get("3BResults/3BChEvents")
     if events is None or "SpikeTimes" not in events:
         return []
@@ -55,17 +43,18 @@ def _version_2(root: Node, options: ReadOptions) -> list[Spikes]:
         height, width = (
             int(root.first(f"3BRecInfo/3BMeaChip/{name}") or _SIDE) for name in ("NRows", "NCols")
         )
-        check_limit(root.source.path, "electrodes", height * width)
+        root.source.check_limit("electrodes", height * width)
         rows, columns = np.add(np.divmod(np.arange(height * width), width), 1)
-    notes: list[str] = []
-    table = _grid(root, rows, columns, "", notes)
-    index = rows_of(events["SpikeChIDs"].numbers(), np.arange(len(table)))
+    found = Findings(root.source, options)
+    _set_grid(found, rows, columns, "")
+    found.index = channel_rows(events["SpikeChIDs"].numbers(), np.arange(len(rows)))
     frames = root.first("3BRecInfo/3BRecVars/NRecFrames")
     rate = root.first("3BRecInfo/3BRecVars/SamplingRate")
-    return [_spikes(events, index, table, (0, frames) if frames else (), rate, options, notes)]
+    _set_spikes(found, events, rate, (0, frames) if frames else ())
+    return [found]
 
 
-def _version_3(root: Node, options: ReadOptions) -> list[Spikes]:
+def _version_3(root: Node, options: ReadOptions) -> list[Findings]:
     described = root.first("ExperimentSettings") or root.first("ExperimentInfo") or "{}"
     settings = _flat(json.loads(described))
     # BrainWave 6 writes both spellings.
@@ -73,34 +62,35 @@ def _version_3(root: Node, options: ReadOptions) -> list[Spikes]:
     rate = next(filter(None, [root.attr("SamplingRate"), *rates]), None)
     models = [str(value) for key, value in settings.items() if key.endswith("Model")]
     model = " ".join([*models, str(root.attr("PlateModel", ""))]).lower()
-    window = toc.ends() if (toc := root.get("TOC")) and all(toc.shape) else ()
+    window = toc.ends() if (toc := root.get("TOC")) and toc.size else ()
     wells = sorted((name for name in root.names() if name.startswith("Well_")), key=natural)
     plate = wells != ["Well_A1"] or bool(re.search(r"(?<!\d)(6|24|96) ?w", model))
     if not any(f"{well}/SpikeTimes" in root for well in wells):
         return []
-    found = []
+    results = []
     for well in wells:
         group = root[well]
         listed = group.get("SpikeChIdxs") or group.get("SpikePlateElIdxs")
         channels = listed.numbers() if listed else np.empty(0, np.int64)
-        stored = node.numbers() if (node := group.get("StoredChIdxs")) else channels[:0]
+        stored = group.numbers_at("StoredChIdxs")
         if not plate and not len(stored):
             stored = np.array(settings.get("StoredPlateElIdxs", []))
         known = np.union1d(stored, pd.unique(channels)).astype(np.int64)
-        check_limit(root.source.path, "electrodes", len(known))
-        notes: list[str] = []
+        root.source.check_limit("electrodes", len(known))
+        found = Findings(root.source, options, index=channel_rows(channels, known))
+        found.metadata = {"well": well.removeprefix("Well_")} if plate else {}
         if plate or not ((known >= 0) & (known < _SIDE**2)).all():
-            table = pd.DataFrame(index=labels_of(known))
-            notes.append(
+            found.electrodes = pd.DataFrame(index=labels_of(known))
+            found.note(
+                "positions_unknown",
                 "Electrodes are labelled by BrainWave's channel index and have no positions, since "
-                "we do not know this plate's grid. Pass --layout with a file of them."
+                "we do not know this plate's grid. Pass --layout with a file of them.",
             )
         else:
-            table = _grid(root, known // _SIDE + 1, known % _SIDE + 1, model, notes)
-        spikes = _spikes(group, rows_of(channels, known), table, window, rate, options, notes)
-        spikes.metadata = {"well": well.removeprefix("Well_")} if plate else {}
-        found.append(spikes)
-    return found
+            _set_grid(found, known // _SIDE + 1, known % _SIDE + 1, model)
+        _set_spikes(found, group, rate, window)
+        results.append(found)
+    return results
 
 
 def _flat(settings: Any) -> dict[str, Any]:
@@ -111,48 +101,33 @@ def _flat(settings: Any) -> dict[str, Any]:
     return flat
 
 
-def _grid(
-    root: Node, rows: NDArray[Any], columns: NDArray[Any], model: str, notes: list[str]
-) -> pd.DataFrame:
-    """Electrodes labelled ``ROW_COLUMN``, from 1 at the top left."""
-    check_limit(root.source.path, "electrodes", len(rows))
+def _set_grid(found: Findings, rows: NDArray[Any], columns: NDArray[Any], model: str) -> None:
+    """Set electrodes labelled ``ROW_COLUMN``, from 1 at the top left."""
+    found.source.check_limit("electrodes", len(rows))
     chip = next((name for name in _PITCH_UM if name in model), None)
     pitch = _PITCH_UM[chip or "arena"]
-    notes.append(
+    found.note(
+        "positions_source",
         f"The file gives no pitch; it is taken to be {pitch:g} µm, as on 3Brain's "
-        f"{(chip or 'arena').title()} chips. Pass --layout with a file of positions if it is not."
+        f"{(chip or 'arena').title()} chips. Pass --layout with a file of positions if it is not.",
     )
-    return pd.DataFrame(
+    found.electrodes = pd.DataFrame(
         {"x_um": pitch * (columns - 1.0), "y_um": pitch * (_SIDE - rows.astype(float))},
         [f"{row}_{column}" for row, column in zip(rows.tolist(), columns.tolist(), strict=True)],
     )
 
 
-def _spikes(
-    events: Node,
-    index: NDArray[np.intp],
-    table: pd.DataFrame,
-    window: tuple[float, ...],
-    rate: float | None,
-    options: ReadOptions,
-    notes: list[str],
-) -> Spikes:
-    source = events.source
-    if (index < 0).any():
-        raise damaged(source, _KIND, "it has spikes on channels that it does not list")
-    frames = stored.numbers() if (stored := events.get("SpikeTimes")) else np.empty(0)
-    if stored is None:
-        notes.append("No spikes were detected or stored for this well.")
-    times, assumed = times_in_seconds(source, frames, "samples", options, rate_hz=rate)
-    spikes = Spikes(times, index, table, notes=notes + assumed)
-    if window:
-        edges, _ = times_in_seconds(source, window, "samples", options, rate_hz=rate)
-        spikes.start_s, spikes.stop_s = edges.tolist()
-    if (units := events.get("SpikeUnits")) and sum(units.shape):
-        if units.shape != index.shape:
-            raise damaged(source, _KIND, "it does not give every spike a unit")
-        split_units(spikes, units.numbers())
-    return spikes
+def _set_spikes(found: Findings, events: Node, rate_hz: Any, window: tuple[float, ...]) -> None:
+    """Set the times, the window (given in frames) and the sorted units."""
+    if (found.index < 0).any():
+        raise found.source.damaged("it has spikes on channels that it does not list")
+    if "SpikeTimes" not in events:
+        found.note("no_spikes_stored", "No spikes were detected or stored for this well.")
+    found.set_samples(events.numbers_at("SpikeTimes"), rate_hz, window)
+    if (units := events.get("SpikeUnits")) and units.size:
+        if units.shape != found.index.shape:
+            raise found.source.damaged("it does not give every spike a unit")
+        found.split_units(units.numbers())
 
 
 FORMAT = Format("3brain", "3Brain BrainWave results, .bxr 2.x or 3.x", _recognises, _read)

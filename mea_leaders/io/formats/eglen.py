@@ -7,44 +7,37 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mea_leaders.core.recording import POSITION_COLUMNS, Recording
-from mea_leaders.io.assemble import Spikes, assemble, electrode_table, group_name, numbered, text
 from mea_leaders.io.containers.checks import index_from_counts
 from mea_leaders.io.containers.hdf5 import Node, open_hdf5, top_names
-from mea_leaders.io.format import Format, ReadOptions
-from mea_leaders.io.source import Source
-from mea_leaders.io.timebase import times_in_seconds
+from mea_leaders.io.format import Findings, Format, ReadOptions, Source
+from mea_leaders.io.labels import as_text, channel_table, group_name
 
 _MISSING = {"", "na", "nan"}
 
 
-def _read(source: Source, options: ReadOptions) -> list[Recording]:
+def _read(source: Source, options: ReadOptions) -> list[Findings]:
     with open_hdf5(source) as root:
-        times, notes = times_in_seconds(source, root["spikes"].numbers(), "s", options)
+        found = Findings(source, options, metadata=_metadata(root))
+        found.times_s = found.in_seconds(root["spikes"].numbers(), "s")
         counts = root["sCount"].numbers()
-        index = index_from_counts(source, counts, len(times))
+        found.index = index_from_counts(source, counts, len(found.times_s))
         if (listed := root.get("names")) is None:
-            names = numbered(len(counts), notes)
+            names = found.numbered_labels(len(counts))
         elif len(names := listed.texts()) != len(counts):
-            raise source.error(
-                f"has {len(names):,} names for {len(counts):,} spike counts, so it is damaged. "
-                "Export it again."
-            )
-        xy = _positions(root, len(names), notes)
-        wells = _wells(root, notes)
-        table = pd.DataFrame({"well": []}) if wells and not names else electrode_table(names)
-        if xy is not None and "well" in table:
-            xy = _within_wells(xy, table, notes)
+            raise source.damaged(f"it has {len(names):,} names for {len(counts):,} spike counts")
+        xy = _positions(found, root, len(names))
+        found.wells = _wells(found, root)
+        silent_plate = found.wells and not names
+        found.electrodes = pd.DataFrame({"well": []}) if silent_plate else channel_table(names)
         if xy is not None:
-            table = table.assign(**dict(zip(POSITION_COLUMNS, xy.T, strict=True)))
-        spikes = Spikes(times, index, table, metadata=_metadata(root), notes=notes, wells=wells)
-        edges = window.numbers() if (window := root.get("recordingtime")) else np.empty(0)
+            found.set_positions(_within_wells(found, xy) if "well" in found.electrodes else xy)
+        edges = root.numbers_at("recordingtime")
         if len(edges) == 2 and np.isfinite(edges).all() and edges[0] < edges[1]:
-            spikes.start_s, spikes.stop_s = edges.astype(float).tolist()
-        return assemble(source, spikes)
+            found.start_s, found.stop_s = edges.astype(float).tolist()
+        return [found]
 
 
-def _positions(root: Node, n: int, notes: list[str]) -> NDArray[np.float64] | None:
+def _positions(found: Findings, root: Node, n: int) -> NDArray[np.float64] | None:
     if (stored := root.get("epos")) is None:
         return None
     xy = stored.numbers().astype(np.float64)
@@ -52,34 +45,34 @@ def _positions(root: Node, n: int, notes: list[str]) -> NDArray[np.float64] | No
         return xy.reshape(2, n).T
     if stored.shape == (n, 2):
         return xy.reshape(n, 2)
-    notes.append(f"The positions, of shape {stored.shape}, do not fit {n} electrodes: left out.")
+    sentence = f"The positions, of shape {stored.shape}, do not fit {n} electrodes: left out."
+    found.note("left_out", sentence)
     return None
 
 
-def _within_wells(
-    xy: NDArray[np.float64], table: pd.DataFrame, notes: list[str]
-) -> NDArray[np.float64]:
+def _within_wells(found: Findings, xy: NDArray[np.float64]) -> NDArray[np.float64]:
     """Plate-wide positions as positions within each well.
 
     Silent electrodes are not in the file, so a well's lowest position need not be its corner. The
     two digits of a label count steps from the corner, which puts it in one place on every day.
     """
-    wells = table["well"].to_numpy()
-    if len(xy) and np.isfinite(xy).all() and all(len(label) == 2 for label in table.index):
-        steps = np.array([[int(digit) - 1 for digit in label] for label in table.index], float)
+    labels, wells = found.electrodes.index, found.electrodes["well"].to_numpy()
+    if len(xy) and np.isfinite(xy).all() and all(len(label) == 2 for label in labels):
+        steps = np.array([[int(digit) - 1 for digit in label] for label in labels], float)
         _, first, well = np.unique(wells, return_index=True, return_inverse=True)
         moves, shifts = steps - steps[first[well]], xy - xy[first[well]]
         per_step, _, rank, _ = np.linalg.lstsq(moves, shifts)
         if rank == 2 and np.allclose(moves @ per_step, shifts, atol=1e-3):
-            notes.append(
+            found.note(
+                "positions_source",
                 f"Positions are the file's, {np.hypot(*per_step[0]):g} µm apart within a well. "
-                "Plate files often give a nominal pitch; pass --layout if the real one differs."
+                "Plate files often give a nominal pitch; pass --layout if the real one differs.",
             )
             return np.round(steps @ per_step, 6) + 0.0
     return xy - pd.DataFrame(xy).groupby(wells).transform("min").to_numpy()
 
 
-def _wells(root: Node, notes: list[str]) -> dict[str, dict[str, Any]]:
+def _wells(found: Findings, root: Node) -> dict[str, dict[str, Any]]:
     if (listed := root.get("well")) is None:
         return {}
     wells = listed.texts()
@@ -87,7 +80,8 @@ def _wells(root: Node, notes: list[str]) -> dict[str, dict[str, Any]]:
     for name in ("treatment", "dose", "units"):
         values = stored.texts() if (stored := root.get(name)) else []
         if values and len(values) != len(wells):
-            notes.append(f'"{name}" has {len(values)} entries for {len(wells)} wells: left out.')
+            sentence = f'"{name}" has {len(values)} entries for {len(wells)} wells: left out.'
+            found.note("left_out", sentence)
         columns.append(values if len(values) == len(wells) else [""] * len(wells))
     rows, numbers = {well[:1] for well in wells}, {well[1:] for well in wells}
     whole = len(rows) * len(numbers) == len(set(wells)) and "A1" in wells
@@ -98,14 +92,11 @@ def _wells(root: Node, notes: list[str]) -> dict[str, dict[str, Any]]:
 
 def _metadata(root: Node) -> dict[str, Any]:
     metadata: dict[str, Any] = {}
-    if (meta := root.get("meta")) is None:
-        return metadata
-    for name in meta.names():
-        entry = meta[name]
+    for name, entry in root.members("meta").items():
         if not entry.is_group and entry.shape in ((), (1,)) and not entry.fields:
             value = entry.read().item()
-            if text(value).lower() not in _MISSING:
-                metadata[name] = value if isinstance(value, int | float) else text(value)
+            if as_text(value).lower() not in _MISSING:
+                metadata[name] = value if isinstance(value, int | float) else as_text(value)
     if re.fullmatch(r"\d+(\.\d*)?", str(metadata.get("age"))):
         metadata["age_days"] = float(metadata.pop("age"))
     if "cond" in metadata:

@@ -1,17 +1,17 @@
 """Any of Neo's readers, when the user names it. Neo is never left to choose one."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 from mea_leaders.core.recording import Recording
 from mea_leaders.io.containers.hdf5 import is_hdf5, open_hdf5
-from mea_leaders.io.format import Format, ReadOptions
+from mea_leaders.io.format import Findings, Format, ReadOptions, Source
 from mea_leaders.io.formats import maxwell, nwb, phy
 from mea_leaders.io.formats.neo import matlab as neo_matlab
 from mea_leaders.io.formats.neo import nix
 from mea_leaders.io.formats.neo import raw as neo_raw
 from mea_leaders.io.formats.neo.blocks import from_blocks, neo_errors
-from mea_leaders.io.source import Source
 from mea_leaders.utils.errors import ParameterError
 
 _REFUSED = {
@@ -54,7 +54,7 @@ def _bare(name: str) -> str:
     return lower.removeprefix("neo:").removeprefix("neo.io.").removesuffix("io")
 
 
-def _read_with(reader: Any, source: Source, options: ReadOptions) -> list[Recording]:
+def _read_with(reader: Any, source: Source, options: ReadOptions) -> Iterable[Findings | Recording]:
     from neo.rawio.baserawio import BaseRawIO
 
     if is_hdf5(source):

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mea_leaders.core.note import Note
 from mea_leaders.core.recording import Recording
 from mea_leaders.io.containers import tagged_json as tagged
 from mea_leaders.io.containers.hdf5 import open_hdf5, top_names
-from mea_leaders.io.format import Format, ReadOptions
-from mea_leaders.io.limits import EXPANSION_FREE_BYTES, MAX_EXPANSION, check_limit
-from mea_leaders.io.source import Source
+from mea_leaders.io.format import Format, ReadOptions, Source
+from mea_leaders.io.limits import (
+    most_unpacked_bytes,
+)
 
 VERSION = 1
 VERSION_KEY = "mea_leaders_version"
@@ -20,7 +22,7 @@ DESCRIPTION_KEY = "mea_leaders"
 _CHUNK = 2**17
 
 
-def describe(recording: Recording, lost: list[str]) -> str:
+def describe(recording: Recording, lost: list[Note]) -> str:
     """Everything but the spikes, as JSON. NWB and NIX files carry it too."""
     description = {
         "version": VERSION,
@@ -37,12 +39,10 @@ def described(source: Source, description: str) -> dict[str, Any]:
     try:
         entries = tagged.loads(description)
         _check_version(source, entries["version"])
-        check_limit(source.path, "electrodes", len(entries["electrodes"]))
+        source.check_limit("electrodes", len(entries["electrodes"]))
         return {key: entries[key] for key in ("electrodes", "start_s", "stop_s", "metadata")}
     except (ValueError, LookupError, TypeError) as error:
-        raise source.error(
-            f"the description of its electrodes is damaged ({error}). Copy or write it again."
-        ) from error
+        raise source.damaged(f"its description cannot be read: {error}") from error
 
 
 def storable(label: str) -> str:
@@ -66,8 +66,9 @@ def _check_version(source: Source, version: object) -> None:
         )
 
 
-def write(recordings: Sequence[Recording], path: Path) -> list[str]:
-    lost: list[str] = []
+def write(recordings: Sequence[Recording], path: Path) -> list[Note]:
+    """Write the recordings, and return a note for each value that could be kept only as text."""
+    lost: list[Note] = []
     groups: list[dict[str, NDArray[Any]]] = [
         {
             "times_s": recording.times,
@@ -77,9 +78,9 @@ def write(recordings: Sequence[Recording], path: Path) -> list[str]:
         for recording in recordings
     ]
     _write_groups(groups, path, compress=True)
-    # Clockwork spikes can shrink so far that the reader would take the file for a trap.
+    # Strictly regular spikes can shrink so far that reading would refuse to unpack them.
     unpacked = sum(values.nbytes for group in groups for values in group.values())
-    if unpacked > max(EXPANSION_FREE_BYTES, MAX_EXPANSION * path.stat().st_size):
+    if unpacked > most_unpacked_bytes(path.stat().st_size):
         _write_groups(groups, path, compress=False)
     return lost
 
@@ -107,7 +108,7 @@ def _read(source: Source, options: ReadOptions) -> list[Recording]:
         _check_version(source, root.attr(VERSION_KEY))
         count = len(root["recordings"].names())
         groups = [root[f"recordings/{n}"] for n in range(max(count, 1))]
-        check_limit(source.path, "spikes", sum(sum(group["times_s"].shape) for group in groups))
+        source.check_limit("spikes", sum(group["times_s"].size for group in groups))
         return [
             Recording(
                 group["times_s"].numbers(),

@@ -2,20 +2,17 @@
 
 import glob
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from mea_leaders.core.recording import Recording
-from mea_leaders.io.assemble import Spikes, assemble
-from mea_leaders.io.format import Format, ReadOptions
-from mea_leaders.io.source import Source
+from mea_leaders.io.format import Findings, Format, ReadOptions, Source
+from mea_leaders.io.labels import label_table, whole_labels
 from mea_leaders.io.tabular.body import read_long
 from mea_leaders.io.tabular.header import find_table
-from mea_leaders.io.tabular.labels import label_table, merged, whole_labels
 from mea_leaders.io.tabular.shape import RAW_VOLTAGE
 from mea_leaders.io.tabular.sheet import sheets
-from mea_leaders.io.timebase import times_in_seconds
 from mea_leaders.utils.errors import ReadError
 
 _PART_NAME = re.compile(r"(.*-\d+-)\d+(\.(?:gdf|dat)(?:\.gz)?)", re.IGNORECASE)
@@ -44,54 +41,51 @@ def parts(path: Path) -> list[Path]:
     )
     seen: set[str] = set()
     for other in named:
-        try:
-            with Source(other) as source:
-                rows = (
-                    [row for sheet in sheets(source) for row in sheet.sample]
-                    if other.is_file()
-                    else []
-                )
-        except (ReadError, OSError):
-            continue
-        senders = {row.cells[0] for row in rows if row.cells[0].isdecimal()}
+        senders = set()
+        with suppress(ReadError, OSError), Source(other) as source:
+            for sheet in sheets(source) if other.is_file() else []:
+                senders |= {row.cells[0] for row in sheet.sample if row.cells[0].isdecimal()}
         if senders & seen:
             return [path]
         seen |= senders
     return named or [path]
 
 
-def _read(source: Source, options: ReadOptions) -> list[Recording]:
+def _read(source: Source, options: ReadOptions) -> list[Findings]:
     paths = parts(source.path)
-    values, index, notes = [np.empty(0)], [np.empty(0, np.int32)], []
+    found = Findings(source, options)
+    values, index = [np.empty(0)], [np.empty(0, np.int32)]
     labels: list[str] = []
     unit = None
     for path in paths:
         with Source(path) as part:
             if not part.head and len(paths) > 1:
                 continue
-            if not (found := sheets(part)):
+            if not sheets(part):
                 raise part.error("holds no text, so it is not NEST's. Copy it again.")
-            table = find_table(found[0], ReadOptions())
+            table = find_table(sheets(part)[0], ReadOptions())
             names = [heading.name for heading in table.headings]
             if "vm" in names:
                 raise part.error(RAW_VOLTAGE)
             sender, time = (1, 0) if names[1:2] == ["sender"] else (0, 1)
-            events = read_long(table.sheet, table.body(time), time, [sender])
+            parsed = read_long(table.sheet, table.body(time), time, [sender])
         unit = table.unit(time) or unit
-        values.append(events.values)
-        index.append(events.index + len(labels))
-        labels += [key[0] for key in events.keys]
-        notes += events.notes
+        values.append(parsed.values)
+        index.append(parsed.index + len(labels))
+        labels += [key[0] for key in parsed.keys]
+        found.notes += parsed.notes
         if "timeoffset" in names:
-            notes.append("The column time_offset was not used, so times are whole steps.")
+            found.note("left_out", "The column time_offset was not used, so times are whole steps.")
     if len(paths) > 1:
-        notes.append(
+        found.note(
+            "files_joined",
             f"The {len(paths)} files from {paths[0].name} to {paths[-1].name} are taken as the "
-            "threads of one simulation, and read together."
+            "threads of one simulation, and read together.",
         )
-    times, said = times_in_seconds(source, np.concatenate(values), unit, options, usual="ms")
-    electrodes, rows = merged(label_table(whole_labels(labels)), np.concatenate(index))
-    return assemble(source, Spikes(times, rows, electrodes, notes=notes + said))
+    found.times_s = found.in_seconds(np.concatenate(values), unit, usual="ms")
+    found.index, found.electrodes = np.concatenate(index), label_table(whole_labels(labels))
+    found.sort_electrodes()
+    return [found]
 
 
 FORMAT = Format("nest", "NEST spikes, as .gdf or .dat", _recognises, _read)

@@ -10,24 +10,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mea_leaders.core.note import Note
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording
-from mea_leaders.io.assemble import Spikes, as_segments, assemble, joined, labels_of
-from mea_leaders.io.containers.checks import index_from_counts, no_spikes
+from mea_leaders.io.containers.checks import index_from_counts
 from mea_leaders.io.containers.hdf5 import Node, open_hdf5, top_names
-from mea_leaders.io.format import Format, ReadOptions
+from mea_leaders.io.findings import concatenate_trains
+from mea_leaders.io.format import Findings, Format, ReadOptions, Source
 from mea_leaders.io.formats import native
-from mea_leaders.io.source import Source
-from mea_leaders.io.timebase import times_in_seconds
+from mea_leaders.io.labels import labels_of
 
 _UNKNOWN_START = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _LABEL_COLUMNS = ("unit_name", "label", "electrode_label", "channel_name", "name", "id")
 _WELL_COLUMNS = ("well", "well_name", "well_id")
 
 
-def write(recordings: Sequence[Recording], path: Path) -> list[str]:
+def write(recordings: Sequence[Recording], path: Path) -> list[Note]:
+    """Write a units table with a row per electrode, and return notes on what NWB cannot hold."""
     import pynwb
 
-    lost: list[str] = []
+    lost: list[Note] = []
     file = pynwb.NWBFile(
         session_description="Spike times from a multi-electrode array, written by mea-leaders.",
         identifier=str(uuid.uuid4()),
@@ -45,14 +46,16 @@ def write(recordings: Sequence[Recording], path: Path) -> list[str]:
     return lost
 
 
-def _start_time(recording: Recording, lost: list[str]) -> dt.datetime:
+def _start_time(recording: Recording, lost: list[Note]) -> dt.datetime:
     try:
         start = dt.datetime.fromisoformat(str(recording.metadata.get("start_time")))
     except ValueError:
-        lost.append("NWB needs a start time and none is known, so the file gives 1 January 1970.")
+        sentence = "NWB needs a start time and none is known, so the file gives 1 January 1970."
+        lost.append(Note("start_time_unknown", sentence))
         return _UNKNOWN_START
     if start.tzinfo is None:
-        lost.append("NWB needs a time zone and none is known, so the start time is given as UTC.")
+        sentence = "NWB needs a time zone and none is known, so the start time is given as UTC."
+        lost.append(Note("time_zone_unknown", sentence))
     return start if start.tzinfo else start.replace(tzinfo=dt.UTC)
 
 
@@ -67,7 +70,9 @@ def _units_table(recordings: Sequence[Recording]) -> Any:
     def per_unit(values: Any) -> NDArray[Any]:
         return np.repeat(values, [recording.n_electrodes for recording in recordings], axis=0)
 
-    times, _ = joined([train for recording in recordings for train in recording.trains()])
+    times, _ = concatenate_trains(
+        [train for recording in recordings for train in recording.trains()]
+    )
     ends = np.cumsum(np.concatenate([r.spike_counts for r in recordings]), dtype=np.uint64)
     windows = per_unit([[recording.start_s, recording.stop_s] for recording in recordings])
     labels = [native.storable(label) for recording in recordings for label in recording.labels]
@@ -93,28 +98,23 @@ def _units_table(recordings: Sequence[Recording]) -> Any:
     )
 
 
-def _read(source: Source, options: ReadOptions) -> list[Recording]:
+def _read(source: Source, options: ReadOptions) -> list[Findings] | list[Recording]:
     with open_hdf5(source) as root:
         tables = _units_tables(root)
         if (ours := _as_written(root, tables)) is not None:
             return ours
         if not tables:
-            raise no_spikes(source, "signals or events", "with a sorter that adds a units table")
-        return as_segments(
-            {
-                path: assemble(source, _spikes(root, units, options))
-                for path, units in tables.items()
-            }
-        )
+            raise source.no_spikes("signals or events", "with a sorter that adds a units table")
+        return [_findings(root, path, options) for path in tables]
 
 
 def _units_tables(root: Node) -> dict[str, Node]:
     """The file's own table or, failing that, those of its processing modules."""
     if "units/spike_times" in root:
         return {"units": root["units"]}
-    modules = group.names() if (group := root.get("processing")) else []
-    paths = [f"processing/{m}/{name}" for m in modules for name in root[f"processing/{m}"].names()]
-    return {path: root[path] for path in paths if f"{path}/spike_times_index" in root}
+    modules = [f"processing/{module}" for module in root.members("processing")]
+    tables = {f"{m}/{name}": node for m in modules for name, node in root.members(m).items()}
+    return {path: table for path, table in tables.items() if "spike_times_index" in table}
 
 
 def _trains(units: Node) -> tuple[NDArray[Any], NDArray[np.int32], int]:
@@ -142,10 +142,13 @@ def _as_written(root: Node, tables: dict[str, Node]) -> list[Recording] | None:
     return recordings
 
 
-def _spikes(root: Node, units: Node, options: ReadOptions) -> Spikes:
-    stored, index, n = _trains(units)
-    times, notes = times_in_seconds(root.source, stored, "s", options)
-    table = _sites(root, units, n, notes)
+def _findings(root: Node, path: str, options: ReadOptions) -> Findings:
+    """The spikes of the units table at ``path``, in a file that another program wrote."""
+    units = root[path]
+    times, index, n = _trains(units)
+    found = Findings(root.source, options, index=index, segment=path)
+    found.times_s = found.in_seconds(times, "s")
+    found.electrodes = table = _sites(found, root, units, n)
     wells = next(filter(None, (_column(units, name, n) for name in _WELL_COLUMNS)), None)
     if wells:
         table["well"] = wells
@@ -155,12 +158,11 @@ def _spikes(root: Node, units: Node, options: ReadOptions) -> Spikes:
         if labels and len(set(zip(labels, wells or labels, strict=True))) == n:
             table.index = pd.Index(labels)
             break
-    spikes = Spikes(times, index, table, notes=notes)
     start = root.first("timestamps_reference_time") or root.first("session_start_time")
     if start and not str(start).startswith("1970-01-01"):
-        spikes.metadata["start_time"] = str(start)
-    _set_window(spikes, root, units)
-    return spikes
+        found.metadata["start_time"] = str(start)
+    _set_window(found, root, units)
+    return found
 
 
 def _column(table: Node, name: str, n: int) -> list[str]:
@@ -170,14 +172,14 @@ def _column(table: Node, name: str, n: int) -> list[str]:
     return labels_of(column.read()) if column and plain else []
 
 
-def _sites(root: Node, units: Node, n: int, notes: list[str]) -> pd.DataFrame:
+def _sites(found: Findings, root: Node, units: Node, n: int) -> pd.DataFrame:
     """Each unit's position, and its electrode if the file ties it to just one."""
     table = pd.DataFrame(index=range(n))
     electrodes, region = root.get("general/extracellular_ephys/electrodes"), units.get("electrodes")
     ends = units.get("electrodes_index")
     one_each = ends is None or np.array_equal(ends.numbers(), np.arange(1, n + 1))
     if electrodes and region and region.shape == (n,) and one_each:
-        rows, known = region.numbers(), sum(electrodes["id"].shape)
+        rows, known = region.numbers(), electrodes["id"].size
         columns = (_column(electrodes, name, known) for name in _LABEL_COLUMNS)
         sites = next((c for c in columns if len(set(c)) == known), labels_of(np.arange(known)))
         table["site"] = np.array(sites, dtype=object)[rows]
@@ -186,16 +188,18 @@ def _sites(root: Node, units: Node, n: int, notes: list[str]) -> pd.DataFrame:
                 xy = np.column_stack([electrodes[name].numbers() for name in pair]).astype(float)
                 if len(np.unique(xy[np.isfinite(xy).all(axis=1)], axis=0)) > 1:
                     table[POSITION_COLUMNS] = xy[rows]
-                    notes.append(f"Positions are the electrodes' {' and '.join(pair)}, as µm.")
+                    sentence = f"Positions are the electrodes' {' and '.join(pair)}, as µm."
+                    found.note("positions_source", sentence)
                     break
     elif region:
-        notes.append("Units span several electrodes, so they are given no site and no position.")
+        sentence = "Units span several electrodes, so they are given no site and no position."
+        found.note("units_without_site", sentence)
     if all(_column(units, name, n) for name in POSITION_COLUMNS):
         table[POSITION_COLUMNS] = np.column_stack([units[c].numbers() for c in POSITION_COLUMNS])
     return table
 
 
-def _set_window(spikes: Spikes, root: Node, units: Node) -> None:
+def _set_window(found: Findings, root: Node, units: Node) -> None:
     if observed := units.get("obs_intervals"):
         spans, what = observed.numbers().reshape(-1, 2), "observation intervals"
     elif epochs := root.get("intervals/epochs"):
@@ -205,11 +209,12 @@ def _set_window(spikes: Spikes, root: Node, units: Node) -> None:
         return
     spans = np.unique(spans[np.isfinite(spans).all(axis=1)], axis=0)
     if len(spans):
-        spikes.start_s, spikes.stop_s = float(spans.min()), float(spans.max())
+        found.start_s, found.stop_s = float(spans.min()), float(spans.max())
         if len(spans) > 1 or what == "epochs":
-            spikes.notes.append(
-                f"The window is taken to span the file's {what}, {spikes.start_s:g} to "
-                f"{spikes.stop_s:g} s; any gap between them counts as silence."
+            found.note(
+                "window_assumed",
+                f"The window is taken to span the file's {what}, {found.start_s:g} to "
+                f"{found.stop_s:g} s; any gap between them counts as silence.",
             )
 
 

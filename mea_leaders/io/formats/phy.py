@@ -8,15 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mea_leaders.core.recording import POSITION_COLUMNS, Recording
-from mea_leaders.io.assemble import Spikes, assemble, labels_of
-from mea_leaders.io.containers.checks import Budget, damaged, parsing
+from mea_leaders.io.containers.checks import Budget, parsing
 from mea_leaders.io.containers.variables import read_npy
-from mea_leaders.io.format import Format, ReadOptions
-from mea_leaders.io.source import Source
-from mea_leaders.io.timebase import times_in_seconds
+from mea_leaders.io.format import Findings, Format, ReadOptions, Source
+from mea_leaders.io.labels import labels_of
 
-_KIND = "Phy folder"
 _RATE = re.compile(rb"^\s*sample_rate\s*=\s*(\d[\d_]*\.?\d*(?:[eE][-+]?\d+)?)\s*(?:#.*)?$", re.M)
 
 
@@ -37,9 +33,9 @@ def _recognises(source: Source) -> bool:
     return source.is_folder and _member(source.path, "spike_times.npy") is not None
 
 
-def _read(source: Source, options: ReadOptions) -> list[Recording]:
+def _read(source: Source, options: ReadOptions) -> list[Findings]:
     folder = source.path
-    with parsing(source, _KIND):
+    with parsing(source, "Phy folder"):
         samples = _array(folder, "spike_times")
         clusters = _array(folder, "spike_clusters", "spike_templates")
         if samples is None or clusters is None:
@@ -48,30 +44,21 @@ def _read(source: Source, options: ReadOptions) -> list[Recording]:
                 "Name the folder with the sorter's whole output."
             )
         if samples.size != clusters.size:
-            raise damaged(source, _KIND, f"{samples.size:,} times, {clusters.size:,} clusters")
-        times, notes = times_in_seconds(
-            source,
-            samples.ravel(),
-            "samples",
-            options,
-            what="spike_times.npy",
-            rate_hz=_rate(folder),
-        )
+            raise source.damaged(f"{samples.size:,} times, {clusters.size:,} clusters")
+        found = Findings(source, options, start_s=0.0)
+        found.set_samples(samples.ravel(), _rate(folder))
         index, ids = pd.factorize(clusters.ravel(), sort=True)
-        table = _sites(folder, index, pd.DataFrame(index=labels_of(ids)))
-        noise = table.index.isin(_noise(folder))
+        found.index, found.electrodes = index, pd.DataFrame(index=labels_of(ids))
+        _set_sites(found, folder)
+        noise = found.electrodes.index.isin(_noise(folder))
         if noise.any():
-            kept = ~noise[index]
-            notes.append(
-                f"{np.count_nonzero(noise):,} clusters marked as noise are left out, with their "
-                f"{np.count_nonzero(~kept):,} spikes."
-            )
-            times, index, table = times[kept], (np.cumsum(~noise) - 1)[index[kept]], table[~noise]
-        if "x_um" in table:
-            notes.append(
-                "Each cluster is placed at the channel where its main template is largest."
-            )
-        return assemble(source, Spikes(times, index, table, 0.0, notes=notes))
+            clusters_left_out = f"{noise.sum():,} clusters marked as noise are left out"
+            spikes = found.drop_electrodes(noise)
+            found.note("left_out", f"{clusters_left_out}, with their {spikes:,} spikes.")
+        if "x_um" in found.electrodes:
+            sentence = "Each cluster is placed at the channel where its main template is largest."
+            found.note("unit_sites", sentence)
+        return [found]
 
 
 def _rate(folder: Path) -> float | None:
@@ -83,6 +70,7 @@ def _rate(folder: Path) -> float | None:
 
 
 def _noise(folder: Path) -> list[str]:
+    """The clusters that were marked as noise in curation."""
     path = _member(folder, "cluster_group.tsv", "cluster_groups.csv", "cluster_info.tsv")
     if path is None:
         return []
@@ -93,12 +81,12 @@ def _noise(folder: Path) -> list[str]:
     return groups.loc[groups["group"].str.strip() == "noise", groups.columns[0]].tolist()
 
 
-def _sites(folder: Path, index: NDArray[np.intp], table: pd.DataFrame) -> pd.DataFrame:
-    """Adds each cluster's channel and position, where the sorter left what they are found from."""
+def _set_sites(found: Findings, folder: Path) -> None:
+    """Give each cluster a channel and a position, if the sorter left its templates."""
     used, xy = _array(folder, "spike_templates"), _array(folder, "channel_positions")
-    path = _member(folder, "templates.npy")
+    path, index = _member(folder, "templates.npy"), found.index
     if used is None or xy is None or path is None or not len(index):
-        return table
+        return
     # Curation merges and splits clusters, so a cluster's number need not be its template's.
     pairs = pd.DataFrame({"cluster": index, "template": used.ravel()}).value_counts().reset_index()
     main = pairs.drop_duplicates("cluster").sort_values("cluster")["template"].to_numpy(np.int64)
@@ -110,9 +98,8 @@ def _sites(folder: Path, index: NDArray[np.intp], table: pd.DataFrame) -> pd.Dat
     if (channels := _array(folder, "template_ind", "templates_ind")) is not None:
         peaks = channels[main, peaks].astype(np.int64)
     wiring = _array(folder, "channel_map")
-    table["site"] = labels_of(peaks if wiring is None else wiring.ravel()[peaks])
-    table[POSITION_COLUMNS] = xy[peaks, :2].astype(np.float64)
-    return table
+    found.electrodes["site"] = labels_of(peaks if wiring is None else wiring.ravel()[peaks])
+    found.set_positions(xy[peaks])
 
 
 FORMAT = Format("phy", "Kilosort or Phy folder", _recognises, _read)

@@ -1,15 +1,20 @@
-"""Ordinary tables, and the exports that are ordinary tables with known habits."""
+"""Ordinary tables, and the exports that are ordinary tables with known conventions."""
 
 import re
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mea_leaders.core.layout import read_positions
+from mea_leaders.core.note import Note
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption
-from mea_leaders.io.format import ReadOptions
-from mea_leaders.io.source import plain_name
+from mea_leaders.io.assemble import assemble
+from mea_leaders.io.format import Findings, ReadOptions
+from mea_leaders.io.review import rebuilt
+from mea_leaders.io.source import EMPTY, plain_name
 from mea_leaders.io.tabular import long, wide
 from mea_leaders.io.tabular.header import find_table
 from mea_leaders.io.tabular.shape import Shape, find_shape
@@ -23,6 +28,7 @@ _NEUROEXPLORER_NAME = re.compile(
 
 
 def shape_or_none(sheet: Sheet, options: ReadOptions) -> Shape | None:
+    """The shape of a table of spikes; None for any other sheet."""
     try:
         return find_shape(sheet, options)
     except ReadError:
@@ -41,39 +47,41 @@ def positions_file(path: Path) -> Path | None:
 
 
 def _fits_table(sheet: Sheet, options: ReadOptions) -> int:
+    """0 for no table of spikes; otherwise more, the more its headings say."""
     shape = shape_or_none(sheet, options)
     return 0 if shape is None else 1 + shape.named + (shape.named and shape.kind == "long")
 
 
 def _read_table(sheet: Sheet, options: ReadOptions, usual: str | None = None) -> list[Recording]:
     shape = find_shape(sheet, options)
-    found = (
-        long.read(shape, options, None, usual)
-        if shape.kind == "long"
-        else wide.read(shape, options)
-    )
+    if shape.kind == "long":
+        found = assemble(long.read(shape, options, usual))
+    else:
+        found = assemble(wide.read(shape, options))
     if not shape.named and (skipped := len(shape.table.above)):
         note = f"Rows above the table were taken as its title and not read: {skipped:,}."
-        found = [with_assumption(recording, note) for recording in found]
+        found = [with_assumption(recording, Note("left_out", note)) for recording in found]
     if side := positions_file(sheet.source.path):
         places = read_positions(side)
-        found = [_placed(recording, side, places) for recording in found]
+        found = [_with_positions_file(recording, side, places) for recording in found]
     return found
 
 
-def _placed(
+def _with_positions_file(
     recording: Recording, side: Path, places: list[tuple[str, str, float, float]]
 ) -> Recording:
     """With the positions of a side file, and with the silent electrodes that it lists."""
     if recording.positions is not None:
-        return with_assumption(recording, f"The file has positions, so {side.name} was not used.")
+        sentence = f"The file has positions, so {side.name} was not used."
+        return with_assumption(recording, Note("layout_not_used", sentence))
     wells = ("", recording.metadata.get("well"))
     xy = {label: (x, y) for well, label, x, y in places if well in wells}
     table = recording.electrodes.drop(columns=POSITION_COLUMNS, errors="ignore")
     sites = list(table.get("site", table.index))
     own = [xy.get(label) or xy.get(site) for label, site in zip(table.index, sites, strict=True)]
     if sites and not any(own):
-        return with_assumption(recording, f"No label is in {side.name}, so it was not used.")
+        sentence = f"No label is in {side.name}, so it was not used."
+        return with_assumption(recording, Note("layout_not_used", sentence))
     known = {*sites, *table.index}
     silent = [label for label in xy if label not in known]
     table = table.reindex(pd.Index([*table.index, *silent]))
@@ -84,19 +92,10 @@ def _placed(
     note = f"Positions are from {side.name}, in µm unless its headings say otherwise."
     if missing := own.count(None):
         note += f" Electrodes that it does not list have none: {missing:,}."
-    placed = Recording(
-        recording.times,
-        recording.electrode_index,
-        table,
-        start_s=recording.start_s,
-        stop_s=recording.stop_s,
-        metadata=recording.metadata,
-    )
-    return with_assumption(placed, note)
+    return rebuilt(recording, recording.electrode_index, table, Note("positions_source", note))
 
 
-def _read_in_seconds(sheet: Sheet, options: ReadOptions) -> list[Recording]:
-    return _read_table(sheet, options, usual="s")
+_read_in_seconds = partial(_read_table, usual="s")
 
 
 def _fits_times(sheet: Sheet, options: ReadOptions) -> bool:
@@ -119,8 +118,8 @@ def _fits_multiwell(sheet: Sheet, options: ReadOptions) -> bool:
     return any(wanted <= {cell.lower() for cell in row.cells} for row in sheet.sample[:10])
 
 
-def _read_multiwell(sheet: Sheet, options: ReadOptions) -> list[Recording]:
-    return long.read(find_shape(sheet, ReadOptions()), options, None, None)
+def _read_multiwell(sheet: Sheet, options: ReadOptions) -> Iterable[Findings]:
+    return long.read(find_shape(sheet, ReadOptions()), options)
 
 
 def _fits_neuroexplorer(sheet: Sheet, options: ReadOptions) -> bool:
@@ -135,7 +134,7 @@ def _fits_neuroexplorer(sheet: Sheet, options: ReadOptions) -> bool:
 def _wide_shape(sheet: Sheet) -> Shape:
     table = find_table(sheet, ReadOptions())
     if not table.width:
-        raise sheet.error("is empty. Check that the export or the copy finished.")
+        raise sheet.error(EMPTY)
     return Shape("wide", table)
 
 

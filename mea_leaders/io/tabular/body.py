@@ -1,4 +1,4 @@
-"""The rows of a table as arrays, quickly, and with the line of any row that is damaged.
+"""Parse the rows of a table into arrays, and name the line of any row that is damaged.
 
 pandas parses each block. A block that is irregular in any way is cut up, and the irregular piece is
 read row by row, so that strictness costs nothing on a clean file.
@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mea_leaders.io.limits import check_limit
+from mea_leaders.core.note import Note
 from mea_leaders.io.tabular.sheet import Block, Sheet, count_byte, shown
 from mea_leaders.utils.cells import WHITESPACE, Numbers, Row, clean
 
@@ -47,26 +47,30 @@ class Body:
     first_line: int
     fields: int
     """How many fields most rows have."""
-    least: int
+    min_fields: int
     """A row with fewer fields has lost some."""
-    most: int
+    max_cells: int
     """A row that fills more cells has gained some."""
     numbers: Numbers
     header: list[str] = field(default_factory=list)
 
 
 @dataclass
-class Events:
-    """A time for each row, and which of the distinct ``keys`` the row has."""
+class ParsedRows:
+    """The spikes of a table: their times as written, and the cells that say whose they are.
+
+    ``keys`` are the distinct combinations of those cells, and ``index`` gives each spike's.
+    """
 
     values: NDArray[np.float64]
     index: NDArray[np.int32]
     keys: list[Key]
-    notes: list[str]
+    notes: list[Note]
     footer: list[Row] = field(default_factory=list)
 
 
 def is_comment(row: Row) -> bool:
+    """Whether a row starts as a comment does. A spreadsheet's error, such as #N/A, is none."""
     return row.cells[0].startswith(("#", "%", "//", "```")) and not re.match(
         r"#(N/A|[A-Z/0]+[!?])", row.cells[0]
     )
@@ -79,14 +83,14 @@ def read_long(
     key_columns: list[int],
     required: int = 1,
     footer: str | None = None,
-) -> Events:
+) -> ParsedRows:
     """A table with a row per spike, in which the first ``required`` key columns must be filled.
 
     With ``footer``, rows that hold no spike are allowed, and the row that starts with those words
     ends the table.
     """
     rows = _LongRows(sheet, body, time, key_columns, required, footer)
-    values, index, spikes = [np.empty(0)], [np.empty(0, np.int32)], 0
+    values, index, total = [np.empty(0)], [np.empty(0, np.int32)], 0
     parse = partial(_parse_long, sheet.delimiter, body, time, key_columns, required)
     for block, parsed in _pieces(sheet, body.first_line, parse):
         if parsed is None or rows.footer:
@@ -96,22 +100,22 @@ def read_long(
             codes = np.array([rows.code(key) for key in keys], np.int32).take(local)
         values.append(times)
         index.append(codes)
-        check_limit(sheet.source.path, "spikes", spikes := spikes + len(times))
-        check_limit(sheet.source.path, "electrodes", len(rows.codes))
+        sheet.source.check_limit("spikes", total := total + len(times))
+        sheet.source.check_limit("electrodes", len(rows.codes))
         if sheet.open_end and not rows.footer:
             _check_last_row(sheet, body, block, time)
-    events = Events(np.concatenate(values), np.concatenate(index), list(rows.codes), rows.notes())
-    events.footer = rows.footer
-    if rows.timeless:
-        fired = np.bincount(events.index, minlength=len(events.keys))
-        active = {key[:required] for key, n in zip(events.keys, fired, strict=True) if n}
-        for code, line in rows.timeless.items():
-            if events.keys[code][:required] in active:
+    spikes = ParsedRows(
+        np.concatenate(values), np.concatenate(index), list(rows.codes), rows.notes(), rows.footer
+    )
+    if rows.without_time:
+        fired = np.bincount(spikes.index, minlength=len(spikes.keys))
+        active = {key[:required] for key, n in zip(spikes.keys, fired, strict=True) if n}
+        for code, line in rows.without_time.items():
+            if spikes.keys[code][:required] in active:
                 raise sheet.damaged(line, _NO_TIME)
-        events.notes.append(
-            f"Electrodes listed without any time are kept as silent: {len(rows.timeless):,}."
-        )
-    return events
+        sentence = "Electrodes listed without any time are kept as silent"
+        spikes.notes.append(Note("silent_electrodes", f"{sentence}: {len(rows.without_time):,}."))
+    return spikes
 
 
 def refuse_labels(sheet: Sheet, body: Body, column: int, odd: set[str], wanted: str) -> None:
@@ -143,44 +147,42 @@ class _Rows:
         body = self.body
         if any(re.search(r"\n.*\d[,;\t |]", cell) for cell in row.cells if "\n" in cell):
             raise self.sheet.damaged(row.line, "opens a quote that swallows the rows after it")
-        if len(row.cells) > body.most or row.fields < body.least:
-            count = len(row.cells) if len(row.cells) > body.most else row.fields
-            problem = f"has {count} cell{'s' * (count > 1)} where the table has {body.most}"
+        if len(row.cells) > body.max_cells or row.fields < body.min_fields:
+            count = len(row.cells) if len(row.cells) > body.max_cells else row.fields
+            problem = f"has {count} cell{'s' * (count > 1)} where the table has {body.max_cells}"
             raise self.sheet.damaged(row.line, problem)
 
-    def time(self, row: Row, cell: str) -> float:
-        if (value := self.body.numbers.parse(cell)) is None:
-            raise self.sheet.damaged(row.line, f"has {shown(cell)} where a spike time should be")
-        return value
-
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         notes = []
         if self.skipped:
-            notes.append(
+            sentence = (
                 f"Comments and repeated headers among the rows were skipped: {self.skipped:,}, "
                 f"the first at line {self.first_skipped}."
             )
+            notes.append(Note("left_out", sentence))
         if doubtful := self.body.numbers.in_doubt:
-            notes.append(
-                f'Numbers such as "{doubtful}" can be read in two ways; it is taken as '
-                f"{self.body.numbers.parse(doubtful):.10g}."
-            )
+            value = self.body.numbers.parse(doubtful)
+            sentence = f'Numbers such as "{doubtful}" can be read in two ways; it is taken as'
+            notes.append(Note("ambiguous_numbers", f"{sentence} {value:.10g}."))
         if self.sheet.lines in _EXCEL_ROWS:
-            notes.append(
+            sentence = (
                 f"The table has {self.sheet.lines:,} lines, which is where Excel cuts off a longer "
                 "one. Spikes may be missing; use the original export if there is one."
             )
+            notes.append(Note("may_be_truncated", sentence))
         return notes
 
 
 class _LongRows(_Rows):
+    """Reads irregular rows of a table with a row per spike, and numbers the distinct keys."""
+
     def __init__(
         self, sheet: Sheet, body: Body, time: int, keys: list[int], required: int, end: str | None
     ) -> None:
         super().__init__(sheet, body)
         self._time, self._keys, self._required, self._end = time, keys, required, end
         self.codes: dict[Key, int] = {}
-        self.timeless: dict[int, int] = {}
+        self.without_time: dict[int, int] = {}
         self.footer: list[Row] = []
 
     def code(self, key: Key) -> int:
@@ -196,23 +198,22 @@ class _LongRows(_Rows):
                 continue
             cell, key = row.cell(self._time), tuple(row.cell(c) for c in self._keys)
             cut_short = self.sheet.open_end and row.line == self.sheet.lines
-            if self._end and not (cell or key[0] or (cut_short and row.fields < self.body.least)):
+            if self._end and not (
+                cell or key[0] or (cut_short and row.fields < self.body.min_fields)
+            ):
                 continue
             value = self.body.numbers.parse(cell)
             labelled = cell == "" and key[0] and row.fields >= self.body.fields
-            if (
-                value is None
-                and (row.cells == self.body.header or not labelled)
-                and self.skips(row)
-            ):
+            may_skip = value is None and (row.cells == self.body.header or not labelled)
+            if may_skip and self.skips(row):
                 continue
             self.check_width(row)
             if cell and value is None:
-                self.time(row, cell)
+                self.sheet.spike_time(row, cell, self.body.numbers)  # Raises the error.
             if not all(key[: self._required]):
                 raise self.sheet.damaged(row.line, f"has no {'well' if key[0] else 'electrode'}")
             if value is None:
-                if (first := self.timeless.setdefault(self.code(key), row.line)) != row.line:
+                if (first := self.without_time.setdefault(self.code(key), row.line)) != row.line:
                     raise self.sheet.damaged(first, _NO_TIME)
             else:
                 times.append(value)
@@ -244,11 +245,11 @@ def _check_last_row(sheet: Sheet, body: Body, block: Block, time: int) -> None:
         raise sheet.damaged(last.line, f"ends in {shown(cell)}, which is shorter than the others")
 
 
-def read_wide(sheet: Sheet, body: Body, columns: list[int], gaps: bool = True) -> Events:
+def read_wide(sheet: Sheet, body: Body, columns: list[int], gaps: bool = True) -> ParsedRows:
     """Columns of times, with or without empty cells; ``index`` counts along ``columns``."""
     missing = MISSING if gaps else ()
     rows = _Rows(sheet, body)
-    values, index, spikes = [np.empty(0)], [np.empty(0, np.int32)], 0
+    values, index, total = [np.empty(0)], [np.empty(0, np.int32)], 0
     depth, lengths = 0, np.zeros(len(columns), np.int64)
     parse = partial(_parse_wide, sheet.delimiter, body, columns)
     for block, matrix in _pieces(sheet, body.first_line, parse):
@@ -257,20 +258,22 @@ def read_wide(sheet: Sheet, body: Body, columns: list[int], gaps: bool = True) -
             for row in sheet.rows_of(block):
                 if not rows.skips(row):
                     rows.check_width(row)
+                    time = partial(sheet.spike_time, row, numbers=body.numbers)
                     cells = map(row.cell, columns)
-                    lines.append([np.nan if c in missing else rows.time(row, c) for c in cells])
+                    lines.append([np.nan if cell in missing else time(cell) for cell in cells])
             matrix = np.array(lines, np.float64).reshape(len(lines), len(columns))
         filled = ~np.isnan(matrix)
         values.append(matrix[filled])
         index.append(np.nonzero(filled)[1].astype(np.int32))
-        check_limit(sheet.source.path, "spikes", spikes := spikes + len(values[-1]))
+        sheet.source.check_limit("spikes", total := total + len(values[-1]))
         if len(matrix):
             lengths = np.where(filled.any(0), depth + len(matrix) - filled[::-1].argmax(0), lengths)
             depth += len(matrix)
     notes = rows.notes()
-    if holes := int(lengths.sum()) - spikes:
-        notes.append(f"Cells that are empty or NaN above a later time were skipped: {holes:,}.")
-    return Events(np.concatenate(values), np.concatenate(index), [], notes)
+    if holes := int(lengths.sum()) - total:
+        sentence = f"Cells that are empty or NaN above a later time were skipped: {holes:,}."
+        notes.append(Note("left_out", sentence))
+    return ParsedRows(np.concatenate(values), np.concatenate(index), [], notes)
 
 
 def _pieces(
@@ -304,11 +307,13 @@ def _pieces(
 
 
 def _eighths(data: bytes) -> list[bytes]:
+    """The bytes in about eight pieces, cut at line ends."""
     cuts = sorted({0, *(data.find(b"\n", (len(data) - 1) * n // 8) + 1 for n in range(1, 9))})
     return [data[start:stop] for start, stop in pairwise(cuts)]
 
 
 def _frame(data: bytes, delimiter: str, numbers: Numbers, **options: Any) -> pd.DataFrame | None:
+    """A block as pandas parses it; None if pandas cannot, or if it is too small to be worth it."""
     if len(data) < _SMALL_BLOCK or numbers.grouped:
         return None
     try:
@@ -336,6 +341,7 @@ def _count_fields(data: bytes, delimiter: str, rows: int) -> int:
 def _parse_long(
     delimiter: str, body: Body, time: int, key_columns: list[int], required: int, data: bytes
 ) -> tuple[NDArray[np.float64], NDArray[np.integer], list[Key]] | None:
+    """A regular block's times, each row's key as a number, and the keys; else None."""
     # As bytes of a fixed width, labels such as 01 stay text and cost no Python objects.
     for width in _LABEL_WIDTHS:
         types = dict.fromkeys(key_columns, f"S{width}") | {time: "float64"}
@@ -360,7 +366,7 @@ def _parse_long(
 
 
 def _distinct(words: list[NDArray[np.uint64]]) -> NDArray[np.intp]:
-    """Numbers from 0 that are equal for two rows where all these columns are."""
+    """Number the distinct rows of these columns from 0."""
     joint, _ = pd.factorize(words[0], size_hint=4096)
     for word in words[1:]:
         if (word != word[0]).any():
@@ -372,12 +378,13 @@ def _distinct(words: list[NDArray[np.uint64]]) -> NDArray[np.intp]:
 def _parse_wide(
     delimiter: str, body: Body, columns: list[int], data: bytes
 ) -> NDArray[np.float64] | None:
+    """A regular block as a matrix with NaN for empty cells; else None."""
     options = {"dtype": np.float64, "na_values": MISSING, "keep_default_na": False}
     frame = _frame(data, delimiter, body.numbers, low_memory=False, **options)
     if frame is None or frame.shape[1] <= max(columns, default=0):
         return None
     matrix = frame.to_numpy()
-    short = _count_fields(data, delimiter, len(frame)) < len(frame) * body.least
-    if short or np.isinf(matrix).any() or not np.isnan(matrix[:, body.most :]).all():
+    short = _count_fields(data, delimiter, len(frame)) < len(frame) * body.min_fields
+    if short or np.isinf(matrix).any() or not np.isnan(matrix[:, body.max_cells :]).all():
         return None
     return matrix[:, columns]

@@ -45,7 +45,7 @@ def iso_time(text: str) -> str | None:
 
 
 def readings(text: str) -> dict[str, str]:
-    """What a cell can mean, in ISO 8601, by order of day and month. Empty if it is no date."""
+    """The ISO 8601 times that a cell can mean, by order of day and month. Empty if none."""
     text = " ".join(unicodedata.normalize("NFKC", text).split())
     if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", text):  # A date cell that has lost its format.
         seconds = round(float(text.replace(",", ".")) * 86400)
@@ -71,6 +71,7 @@ def readings(text: str) -> dict[str, str]:
 
 
 def _calendar_days(text: str) -> dict[str, tuple[str, str, str]]:
+    """The year, month and day that a date can mean, by order of day and month."""
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(of|de|at)\b|[年月日]", " ", _WEEKDAY.sub("", text))
     parts = re.findall(r"\d+|[^\W\d_]+", text.lower())
     if len(parts) != 3:

@@ -1,4 +1,4 @@
-"""A table's header and first rows: where the data start, and what the columns look like."""
+"""Find a table's header and its first row of data, and summarise the sampled columns."""
 
 import re
 from collections import Counter
@@ -15,7 +15,7 @@ from mea_leaders.io.tabular.sheet import Sheet, shown
 from mea_leaders.utils.cells import WHITESPACE, Numbers, Row
 from mea_leaders.utils.headings import NAMES, TIME_UNITS, Heading, find_column, parse_heading
 
-JUDGED_COLUMNS = 500
+SAMPLED_COLUMNS = 500
 # In "time (0.1 ms)" the unit is not the millisecond.
 _SCALED_UNIT = re.compile(r"[(\[][^()\[\]]*\d[^()\[\]]*[)\]]$")
 _TWO_WORDS = {"spike time", "spike times", "time stamp"} | {
@@ -45,11 +45,12 @@ class Table:
 
     @cached_property
     def width(self) -> int:
+        """The number of columns: of the header, or of most rows if that is more."""
         return max(len(self.header), _commonest([len(row.cells) for row in self.data]))
 
     @cached_property
     def numbers(self) -> Numbers:
-        return Numbers.detect((c for row in self.data for c in row.cells), self.sheet.delimiter)
+        return self.sheet.number_style(self.data)
 
     @cached_property
     def span(self) -> int:
@@ -57,10 +58,10 @@ class Table:
         return len(self.header) or max([self.width, *(len(row.cells) for row in self.data[:1])])
 
     @cached_property
-    def columns(self) -> list["Column"]:
-        """As many of the columns as it takes to judge the table."""
-        judged = range(min(max(self.width, self.span), JUDGED_COLUMNS))
-        return [Column([row.cell(c) for row in self.data], self.numbers) for c in judged]
+    def columns(self) -> list["CellSample"]:
+        """A summary of each of the first columns, which are enough to tell the table's shape."""
+        sampled = range(min(max(self.width, self.span), SAMPLED_COLUMNS))
+        return [CellSample([row.cell(c) for row in self.data], self.numbers) for c in sampled]
 
     def unit(self, column: int) -> str | None:
         """The unit of time that a column's heading, or else a title row, gives."""
@@ -71,6 +72,7 @@ class Table:
         return next((h.unit for h in titles if h.name in named and h.unit in TIME_UNITS), None)
 
     def describe(self, column: int) -> str:
+        """A column as a message names it: by its heading, or else its number from 1."""
         heading = self.header[column] if column < len(self.header) else ""
         return f"column {shown(heading) if heading else column + 1}"
 
@@ -93,7 +95,7 @@ class Table:
         return Body(self.first_line, fields, least, most, numbers, self.header)
 
 
-class Column:
+class CellSample:
     """What the sampled cells of a column, or of a row, look like."""
 
     def __init__(self, cells: list[str], numbers: Numbers) -> None:
@@ -103,7 +105,7 @@ class Column:
         # One damaged cell must not change what the column is taken for.
         self.numeric = len(parsed) >= 0.7 * len(self.cells)
         self.whole = self.numeric and bool((self.values == np.rint(self.values)).all())
-        self.variety = len(set(self.cells)) / max(len(self.cells), 1)
+        self.distinct_share = len(set(self.cells)) / max(len(self.cells), 1)
         self.negative = bool(parsed) and float(np.mean(self.values < 0)) > 0.15
 
     @cached_property
@@ -117,15 +119,18 @@ class Column:
 
     @property
     def is_counter(self) -> bool:
+        """Whether the values number the rows, from 0 or 1."""
         return len(self.values) > 1 and self.values[0] in (0, 1) and bool((self.steps == 1).all())
 
     @property
     def regular(self) -> bool:
+        """Whether the values rise in equal steps, as the time axis of a signal does."""
         steps = self.steps
         return len(steps) >= 4 and steps[0] > 0 and np.allclose(steps, steps[0], 0.05, 0)
 
     @property
     def on_a_grid(self) -> bool:
+        """Whether most distinct values are one smallest step apart, as the starts of bins are."""
         steps = np.diff(np.unique(self.values))
         return len(steps) > 0 and bool(np.mean(np.isclose(steps, steps.min(), 0.01, 0)) > 0.5)
 
@@ -152,6 +157,7 @@ def find_table(sheet: Sheet, options: ReadOptions) -> Table:
 
 
 def _header_cells(sheet: Sheet, row: Row) -> list[str]:
+    """A row's cells as headings. Where spaces part the cells, ``time (s)`` is joined again."""
     cells = [row.cells[0].lstrip("#% "), *row.cells[1:]]
     if sheet.delimiter != WHITESPACE:
         return cells
@@ -177,7 +183,8 @@ def _is_unit_row(row: Row) -> bool:
 
 
 def _names_columns(sheet: Sheet, row: Row, options: ReadOptions) -> bool:
-    if not 2 <= len(row.cells) <= JUDGED_COLUMNS or sum(c[:1].isalpha() for c in row.cells) < 1:
+    """Whether a row has headings for times and for electrodes, or one that the user named."""
+    if not 2 <= len(row.cells) <= SAMPLED_COLUMNS or sum(c[:1].isalpha() for c in row.cells) < 1:
         return False
     cells = _header_cells(sheet, row)
     if sheet.delimiter == WHITESPACE and len(cells) != len(sheet.sample[-1].cells):
@@ -193,24 +200,19 @@ def _names_columns(sheet: Sheet, row: Row, options: ReadOptions) -> bool:
 def _header_by_values(sheet: Sheet) -> int:
     """The last row before those that look like the rest of the table; -1 if there is none."""
     rows = sheet.sample
-    numbers = Numbers.detect((c for row in rows[::-1] for c in row.cells), sheet.delimiter)
+    numbers = sheet.number_style(reversed(rows))
 
     def words(row: Row) -> set[int]:
-        cells = enumerate(row.cells[:JUDGED_COLUMNS])
+        cells = enumerate(row.cells[:SAMPLED_COLUMNS])
         return {c for c, cell in cells if cell not in MISSING and numbers.parse(cell) is None}
 
     later = [row for row in rows[len(rows) // 2 :][-20:] if not is_comment(row)]
     votes = Counter(column for row in later for column in words(row))
     worded = {column for column, count in votes.items() if 2 * count >= len(later)}
-    start = next(
-        (
-            n
-            for n, row in enumerate(rows)
-            if not is_comment(row) and (own := words(row)) <= worded and len(own) < len(row.cells)
-        ),
-        len(rows),
-    )
-    if start == len(rows):
+    for start, row in enumerate(rows):  # noqa: B007
+        if not is_comment(row) and (own := words(row)) <= worded and len(own) < len(row.cells):
+            break
+    else:
         return 0 if rows else -1
     if _is_numeric_header(rows[start], rows[start + 1 :], numbers):
         return start
@@ -232,17 +234,16 @@ def _is_numeric_header(row: Row, below: Sequence[Row], numbers: Numbers) -> bool
     cells = [cell for cell in row.cells if cell]
     if len(set(cells)) < max(len(cells), 2) or not all(c.isdecimal() for c in cells) or not below:
         return False
-    judged = enumerate(row.cells[:JUDGED_COLUMNS])
-    columns = [Column([r.cell(c) for r in below], numbers) for c, x in judged if x]
+    sampled = enumerate(row.cells[:SAMPLED_COLUMNS])
+    columns = [CellSample([r.cell(c) for r in below], numbers) for c, x in sampled if x]
     columns = [column for column in columns if column.cells]
     if not columns or not all(column.numeric for column in columns):
         return False
     if sum(not column.whole for column in columns) > 0.6 * len(columns):
         return len(cells) > 3 or not any(column.whole for column in columns)
-    numbered = [int(cell) for cell in cells if len(cell) < 5]
-    return len(cells) > 2 and numbered == sorted(numbered) and len(numbered) == len(cells) and all(
-        column.ascending for column in columns
-    )  # fmt: skip
+    if len(cells) <= 2 or any(len(cell) > 4 for cell in cells):
+        return False
+    return cells == sorted(cells, key=int) and all(column.ascending for column in columns)
 
 
 def _commonest(counts: Sequence[int]) -> int:
@@ -250,6 +251,7 @@ def _commonest(counts: Sequence[int]) -> int:
 
 
 def named_column(header: Sequence[str], name: str) -> int | None:
+    """The column with this heading: exactly, or else ignoring case, or else ignoring its unit."""
     for same in (str.strip, lambda text: text.strip().casefold(), lambda t: parse_heading(t).name):
         found = [column for column, cell in enumerate(header) if cell and same(cell) == same(name)]
         if found:
@@ -258,6 +260,7 @@ def named_column(header: Sequence[str], name: str) -> int | None:
 
 
 def label_columns(headings: Sequence[Heading]) -> tuple[int, ...]:
+    """The columns that together identify an electrode; none if no heading says."""
     for roles in (("electrode",), ("row", "column"), ("unit",), ("label",), ("x", "y")):
         found = [find_column(headings, role) for role in roles]
         if None not in found:

@@ -1,104 +1,85 @@
 """Tables with a row per spike, and the wells, units, positions and treatments in their columns."""
 
-from typing import Any
+import re
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from mea_leaders.core.recording import POSITION_COLUMNS, Recording
-from mea_leaders.io.assemble import Spikes, assemble, group_name, natural
-from mea_leaders.io.format import ReadOptions
-from mea_leaders.io.limits import check_limit
-from mea_leaders.io.tabular.body import read_long, refuse_labels
-from mea_leaders.io.tabular.header import Table
-from mea_leaders.io.tabular.labels import (
-    label_table,
-    merged,
-    not_labels,
-    one_spelling,
-    whole_labels,
-    with_units,
-)
+from mea_leaders.io import labels
+from mea_leaders.io.format import Findings, ReadOptions
+from mea_leaders.io.tabular.body import MISSING, read_long, refuse_labels
 from mea_leaders.io.tabular.shape import Shape
-from mea_leaders.io.timebase import times_in_seconds
 from mea_leaders.utils.cells import Numbers
 from mea_leaders.utils.headings import MICROMETRES_IN, find_column
 
 # Columns that describe a recording. Where one electrode has two values, there are two recordings.
 _DETAILS = ("plate", "culture", "recording", "age", "group", "dose", "condition")
 _MOVING = "Electrodes have more than one position in the table, so the positions were left out."
+_NOT_A_LABEL = re.compile(r"(?i)#(N/A|[A-Z/0]+[!?])|nan|(grand )?total|sum|mean|average")
 
 
-def read(
-    shape: Shape, options: ReadOptions, unit: str | None, usual: str | None
-) -> list[Recording]:
-    """``unit`` is one that the format prescribes, and ``usual`` one that it mostly has."""
-    table, sheet, notes = shape.table, shape.table.sheet, list(shape.notes)
-    roles = _roles(shape, notes)
+def read(shape: Shape, options: ReadOptions, usual_unit: str | None = None) -> Iterator[Findings]:
+    """Read a table of the shape ``long``, which may hold several recordings."""
+    table, sheet = shape.table, shape.table.sheet
+    found = Findings(sheet.source, options, notes=list(shape.notes))
+    roles = _roles(shape, found)
     needed = [*shape.labels, *([roles["well"]] if "well" in roles else [])]
     columns = list(dict.fromkeys([*needed, *roles.values()]))
     body = table.body(shape.time)
-    events = read_long(sheet, body, shape.time, columns, len(needed))
-    cells = {column: [key[n] for key in events.keys] for n, column in enumerate(columns)}
+    parsed = read_long(sheet, body, shape.time, columns, len(needed))
+    cells = {column: [key[n] for key in parsed.keys] for n, column in enumerate(columns)}
     if len(shape.labels) == 1:
-        refuse_labels(sheet, body, columns[0], not_labels(cells[columns[0]]), "an electrode")
-    details = {role: one_spelling(cells[roles[role]]) for role in _DETAILS if role in roles}
+        refuse_labels(sheet, body, columns[0], _not_labels(cells[columns[0]]), "an electrode")
+    found.index = parsed.index
+    _set_electrodes(found, shape, roles, cells)
+    if "x" in roles:
+        _set_positions(found, shape, {roles[axis]: cells[roles[axis]] for axis in "xy"})
+    if sheet.encoding != "utf-8" and not all(text.isascii() for key in parsed.keys for text in key):
+        sentence = f"The file is not UTF-8; its text is read in the code page {sheet.encoding}."
+        found.note("encoding_assumed", sentence)
+    found.notes += parsed.notes
+    unit, what = table.unit(shape.time), table.describe(shape.time)
+    found.times_s = found.in_seconds(parsed.values, unit, what=what, usual=usual_unit)
 
-    electrodes = _electrodes(shape, roles, cells, notes)
-    if sheet.encoding != "utf-8" and not all(text.isascii() for key in events.keys for text in key):
-        notes.append(f"The file is not UTF-8; its text is read in the code page {sheet.encoding}.")
-    times, unit_notes = times_in_seconds(
-        sheet.source,
-        events.values,
-        table.unit(shape.time) or unit,
-        options,
-        what=table.describe(shape.time),
-        usual=usual,
-        electrode_index=events.index,
-    )
-    notes += events.notes + unit_notes
-    places = list(
-        zip(electrodes.get("well", [""] * len(electrodes)), electrodes.index, strict=True)
-    )
-    splitting = [
-        role
-        for role, values in details.items()
-        if len(set(zip(places, values, strict=True))) > len(set(places))
-    ]
-    if not splitting:
-        return _recordings(table, times, events.index, electrodes, details, notes)
-
-    named = " and ".join(table.describe(roles[role]) for role in splitting)
-    notes.append(f"The table holds several recordings, told apart by {named} and named as wells.")
-    parts = [" ".join(values) for values in zip(*(details[r] for r in splitting), strict=True)]
-    names = sorted(set(parts), key=natural)
-    check_limit(sheet.source.path, "wells", len(names))
-    part_of = pd.Index(names).get_indexer(parts).astype(np.uint16)
-    spike_part = part_of[events.index]
-    order = np.argsort(spike_part, kind="stable")
-    ends = np.cumsum(np.bincount(spike_part, minlength=len(names)))
-    recordings = []
-    for number, mine in enumerate(np.split(order, ends[:-1])):
-        rows = np.flatnonzero(part_of == number)
-        index = np.searchsorted(rows, events.index[mine]).astype(np.int32)
-        own = {role: [values[row] for row in rows] for role, values in details.items()}
-        for found in _recordings(table, times[mine], index, electrodes.iloc[rows], own, notes):
-            well = f"{found.metadata.get('well', '')} {names[number]}".strip()
-            recordings.append(found.with_metadata(well=well or "unnamed"))
-    return recordings
+    # The details travel as columns of the electrode table until each recording has been split off.
+    details = {role: _one_spelling(cells[roles[role]]) for role in _DETAILS if role in roles}
+    found.electrodes = found.electrodes.assign(**details)
+    varying = [r for r in details if labels.varies_within_electrode(found.electrodes, details[r])]
+    if varying:
+        named = " and ".join(table.describe(roles[role]) for role in varying)
+        sentence = f"The table holds several recordings, told apart by {named} and named as wells."
+        found.note("named_as_wells", sentence)
+    for part in _named_parts(found, varying) if varying else [found]:
+        _move_details_to_metadata(part, list(details), table.numbers)
+        part.sort_electrodes()
+        yield part
 
 
-def _roles(shape: Shape, notes: list[str]) -> dict[str, int]:
+def _one_spelling(values: Sequence[str]) -> list[str]:
+    """Values that differ only in case, each as the first of them is written."""
+    first = {value.casefold(): value for value in reversed(values)}
+    return [first[value.casefold()] for value in values]
+
+
+def _not_labels(cells: Sequence[str]) -> set[str]:
+    """The cells that are a spreadsheet's errors and totals, missing numbers, or measurements."""
+    fractions = {x for x in cells if re.fullmatch(r"-?\d+[.,]\d*[1-9]\d{2,}", x)}
+    if len(fractions) > max(50, len(cells) / 2):
+        return fractions
+    numbered = all(cell.isdecimal() or cell in MISSING for cell in cells)
+    return {x for x in cells if _NOT_A_LABEL.fullmatch(x) or (numbered and x in MISSING)}
+
+
+def _roles(shape: Shape, found: Findings) -> dict[str, int]:
     """The columns, besides time and label, that say something about a spike's electrode."""
     table = shape.table
-    roles = {
-        role: column
-        for role in ("well", "unit", "x", "y", *_DETAILS)
-        if (column := find_column(table.headings, role)) not in (None, shape.time)
-        and column is not None
-        and (column not in shape.labels or role in ("x", "y"))
-    }
+    roles = {}
+    for role in ("well", "unit", "x", "y", *_DETAILS):
+        column = find_column(table.headings, role)
+        taken = [shape.time] if role in ("x", "y") else [shape.time, *shape.labels]
+        if column is not None and column not in taken:
+            roles[role] = column
     if "well" in roles and table.data and not any(row.cell(roles["well"]) for row in table.data):
         del roles["well"]
     if "x" in roles and "y" in roles:
@@ -107,69 +88,73 @@ def _roles(shape: Shape, notes: list[str]) -> dict[str, int]:
         # Positions of single spikes would make every row an electrode.
         if len(seen) <= 1.5 * len({key[:-2] for key in seen}):
             return roles
-        notes.append(_MOVING)
+        found.note("positions_ambiguous", _MOVING)
     return {role: column for role, column in roles.items() if role not in ("x", "y")}
 
 
-def _electrodes(
-    shape: Shape, roles: dict[str, int], cells: dict[int, list[str]], notes: list[str]
-) -> pd.DataFrame:
-    """A row for each distinct key, so an electrode may have several."""
-    parts = [whole_labels(cells[column]) for column in shape.labels]
-    labels = ["_".join(texts) for texts in zip(*parts, strict=True)]
-    electrodes = label_table(labels)
-    if "well" in roles and labels:
-        electrodes = electrodes.assign(well=one_spelling(whole_labels(cells[roles["well"]])))
+def _set_electrodes(
+    found: Findings, shape: Shape, roles: dict[str, int], cells: dict[int, list[str]]
+) -> None:
+    """A row for each distinct combination of cells, so an electrode may have several."""
+    parts = [labels.whole_labels(cells[column]) for column in shape.labels]
+    table = labels.label_table(["_".join(texts) for texts in zip(*parts, strict=True)])
+    if "well" in roles and len(table):
+        table = table.assign(well=_one_spelling(labels.whole_labels(cells[roles["well"]])))
     if "unit" in roles:
-        electrodes = with_units(electrodes, whole_labels(cells[roles["unit"]]))
-    if "x" not in roles:
-        return electrodes
-    texts = [cells[roles[axis]] for axis in "xy"]
-    numbers = Numbers.detect([*texts[0], *texts[1]], shape.table.sheet.delimiter)
+        table = labels.with_units(table, labels.whole_labels(cells[roles["unit"]]))
+    found.electrodes = table
+
+
+def _set_positions(found: Findings, shape: Shape, cells: dict[int, list[str]]) -> None:
+    """Positions from the cells of the x and y columns, unless an electrode has more than one."""
+    xs, ys = cells.values()
+    numbers = Numbers.detect([*xs, *ys], shape.table.sheet.delimiter)
     if numbers.in_doubt:
         numbers = shape.table.numbers
-    scales = [MICROMETRES_IN.get(shape.table.headings[roles[a]].unit or "", 1.0) for a in "xy"]
-    xy = np.array([[numbers.parse(text) for text in axis] for axis in texts], np.float64).T * scales
+    units = [shape.table.headings[column].unit or "" for column in cells]
+    xy = np.array([[numbers.parse(text) for text in axis] for axis in (xs, ys)], np.float64).T
+    xy *= [MICROMETRES_IN.get(unit, 1.0) for unit in units]
     unread = np.isnan(xy).any(axis=1)
     xy[unread] = np.nan
-    if any(texts[0][row] or texts[1][row] for row in np.flatnonzero(unread)):
-        notes.append("Positions that are not numbers were left out.")
-    electrodes = electrodes.assign(**dict(zip(POSITION_COLUMNS, xy.T, strict=True)))
-    place = [electrodes.index, *([electrodes["well"].to_numpy()] if "well" in electrodes else [])]
-    by_electrode = electrodes[POSITION_COLUMNS].groupby(place)
+    if any(xs[row] or ys[row] for row in np.flatnonzero(unread)):
+        found.note("positions_unreadable", "Positions that are not numbers were left out.")
+    electrode, _ = pd.factorize(pd.Series(labels.wells_and_labels(found.electrodes)))
+    by_electrode = pd.DataFrame(xy).groupby(electrode)
     if (by_electrode.nunique() > 1).any(axis=None):
-        notes.append(_MOVING)
-        return electrodes.drop(columns=POSITION_COLUMNS)
+        found.note("positions_ambiguous", _MOVING)
+        return
     # A position may stand in only one of an electrode's rows.
-    electrodes[POSITION_COLUMNS] = by_electrode.transform("first").to_numpy()
-    if not any(shape.table.headings[roles[axis]].unit for axis in "xy"):
-        notes.append("The positions have no unit in their headings, and are taken as µm.")
-    return electrodes
+    found.set_positions(by_electrode.transform("first").to_numpy())
+    if not any(units):
+        sentence = "The positions have no unit in their headings, and are taken as µm."
+        found.note("position_unit_assumed", sentence)
 
 
-def _recordings(
-    table: Table,
-    times: NDArray[np.float64],
-    index: NDArray[np.int32],
-    electrodes: pd.DataFrame,
-    details: dict[str, list[str]],
-    notes: list[str],
-) -> list[Recording]:
-    values: dict[str, dict[str, set[str]]] = {}
-    for row, well in enumerate(electrodes.get("well", [""] * len(electrodes))):
-        for role, cells in details.items():
-            values.setdefault(well, {}).setdefault(role, set()).add(cells[row])
-    wells = {well: _metadata(values[well], table.numbers) for well in sorted(values, key=natural)}
-    electrodes, index = merged(electrodes, index)
-    shared = wells.pop("", {})
-    spikes = Spikes(times, index, electrodes, metadata=shared, notes=list(notes), wells=wells)
-    return assemble(table.sheet.source, spikes)
+def _named_parts(found: Findings, details: list[str]) -> Iterator[Findings]:
+    """The findings for each combination of these details, whose name is added to each well's."""
+    names = [" ".join(values) for values in found.electrodes[details].to_numpy()]
+    for name, part in found.split(names):
+        if "well" in part.electrodes:
+            wells = [f"{well} {name}".strip() for well in part.electrodes["well"]]
+            part.electrodes = part.electrodes.assign(well=wells)
+        else:
+            part.metadata["well"] = name.strip() or "unnamed"
+        yield part
 
 
-def _metadata(values: dict[str, set[str]], numbers: Numbers) -> dict[str, Any]:
-    """What all the rows of a recording agree on."""
-    agreed = {role: min(found) for role, found in values.items() if len(found) == 1}
-    age = numbers.parse(agreed.get("age", "").lower().removeprefix("div").strip())
-    metadata = {role: agreed.get(role) for role in ("plate", "culture", "condition")}
-    metadata["group"] = group_name(agreed.get("group", ""), agreed.get("dose", ""))
-    return {k: v for k, v in metadata.items() if v} | ({} if age is None else {"age_days": age})
+def _move_details_to_metadata(found: Findings, details: list[str], numbers: Numbers) -> None:
+    """Make metadata of what all the rows of a well agree on."""
+    if not details:
+        return
+    wells = np.array([well for well, _ in labels.wells_and_labels(found.electrodes)])
+    by_well = found.electrodes[details].groupby(wells)
+    for well, rows in sorted(by_well, key=lambda group: labels.natural(group[0])):
+        agreed = {role: rows[role].iloc[0] for role in details if rows[role].nunique() == 1}
+        entries = {role: agreed.get(role) for role in ("plate", "culture", "condition")}
+        entries["group"] = labels.group_name(agreed.get("group", ""), agreed.get("dose", ""))
+        metadata = found.wells.setdefault(str(well), {}) if well else found.metadata
+        metadata |= {key: value for key, value in entries.items() if value}
+        age = numbers.parse(agreed.get("age", "").lower().removeprefix("div").strip())
+        if age is not None:
+            metadata["age_days"] = age
+    found.electrodes = found.electrodes.drop(columns=details)

@@ -1,14 +1,16 @@
-"""What shape an ordinary table has, judged from its headings and its first rows."""
+"""Tell a table's shape (a row per spike, or a column or row per electrode), or refuse it."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from mea_leaders.core.note import Note
 from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.source import EMPTY
 from mea_leaders.io.tabular.header import (
-    JUDGED_COLUMNS,
-    Column,
+    SAMPLED_COLUMNS,
+    CellSample,
     Table,
     find_table,
     label_columns,
@@ -36,13 +38,17 @@ _NOT_A_LABEL = re.compile(r"amp|volt|peak|count|rate|freq|height|value|signal")
 
 @dataclass(frozen=True)
 class Shape:
-    """``long`` has a row per spike, ``wide`` a column per electrode, ``rows`` a row for each."""
+    """How a table holds its spikes.
+
+    ``long`` has a row per spike, with its ``time`` column and its ``labels`` columns. ``wide`` has
+    a column per electrode, and ``rows`` a row per electrode.
+    """
 
     kind: Literal["long", "wide", "rows"]
     table: Table
     time: int = 0
     labels: tuple[int, ...] = ()
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     named: bool = False
     """Whether the headings say so, and not only the values."""
 
@@ -50,10 +56,10 @@ class Shape:
 def find_shape(sheet: Sheet, options: ReadOptions) -> Shape:
     """The shape of a table of spikes. Any other table is refused, with what it seems to be."""
     if not sheet.sample:
-        raise sheet.error("is empty. Check that the export or the copy finished.")
+        raise sheet.error(EMPTY)
     table = find_table(sheet, options)
-    time = _chosen(table, options.time_column, "--time-column")
-    label = _chosen(table, options.electrode_column, "--electrode-column")
+    time = _option_column(table, options.time_column, "--time-column")
+    label = _option_column(table, options.electrode_column, "--electrode-column")
     if time is None:
         time = _time_column(table.headings)
         if options.time_column is None:
@@ -64,11 +70,11 @@ def find_shape(sheet: Sheet, options: ReadOptions) -> Shape:
             raise sheet.error(f"{table.describe(time)} cannot hold both times and electrodes.")
         return Shape("long", table, time, labels, named=True)
     if not table.data:
-        raise _foreign(table)
-    if max((time or 0, *labels)) >= JUDGED_COLUMNS:
+        raise _no_table_error(table)
+    if max((time or 0, *labels)) >= SAMPLED_COLUMNS:
         raise sheet.error(f"has too many columns to judge. {_NAME_THEM}")
     if time is None and not labels:
-        numbered = Column(table.header[1:JUDGED_COLUMNS], table.numbers).is_counter
+        numbered = CellSample(table.header[1:SAMPLED_COLUMNS], table.numbers).is_counter
         if (numbered or not table.header) and _is_row_per_electrode(table):
             return Shape("rows", table)
         if _has_electrode_headings(table) and _is_wide(table):
@@ -79,20 +85,23 @@ def find_shape(sheet: Sheet, options: ReadOptions) -> Shape:
         return Shape("wide", table)
     if time is None and len(labels) == 1 and labels[0] == 0 and _is_row_per_electrode(table):
         return Shape("rows", table)
-    raise _refusal(table, time)
+    raise _unknown_shape_error(table, time)
 
 
-def _chosen(table: Table, name: str | None, option: str) -> int | None:
+def _option_column(table: Table, name: str | None, option: str) -> int | None:
+    """The column that an option names, by its heading or its number from 1."""
     if name is None:
         return None
     if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= table.width:
         return int(name) - 1
     if (column := named_column(table.header, name)) is None:
-        raise table.sheet.error(f'has no column "{name}", which {option} names. {_listed(table)}')
+        raise table.sheet.error(
+            f'has no column "{name}", which {option} names. {_column_list(table)}'
+        )
     return column
 
 
-def _listed(table: Table) -> str:
+def _column_list(table: Table) -> str:
     if not table.header:
         return f"It has {table.width} column{'s' * (table.width != 1)} and no header."
     more = f" and {len(table.header) - 8:,} more" * (len(table.header) > 8)
@@ -100,6 +109,7 @@ def _listed(table: Table) -> str:
 
 
 def _time_column(headings: Sequence[Heading]) -> int | None:
+    """The column whose heading says that it holds spike times, if there is one."""
     named = [c for c, heading in enumerate(headings) if heading.name in NAMES["time"]]
     if named:
         ranks = [(h.unit == "samples", h.unit is None, "spike" not in h.name) for h in headings]
@@ -114,6 +124,7 @@ def _time_column(headings: Sequence[Heading]) -> int | None:
 
 
 def is_burst_list(table: Table) -> bool:
+    """Whether the headings include a duration and a count of spikes."""
     names = {heading.name for heading in table.headings}
     return bool(names & {*NAMES["duration"]} and names & {*NAMES["count"]})
 
@@ -135,13 +146,13 @@ def _refuse_summaries(table: Table, time: int | None) -> None:
     labels = label_columns(headings)
     if not labels or len(table.data) < 4 or table.width < 3:
         return
-    times = Column([row.cell(time) for row in table.data], table.numbers)
+    times = CellSample([row.cell(time) for row in table.data], table.numbers)
     if find_column(headings, "count") is not None and times.on_a_grid:
         raise error(f"{BINNED} If each row is one spike, pass --time-column.")
     electrode = table.data[0].cell(labels[0])
     own = [row.cell(time) for row in table.data if row.cell(labels[0]) == electrode]
     trace = any(h.name in _TRACES or (not h.name and h.unit == "volts") for h in headings)
-    if trace and Column(own, table.numbers).regular:
+    if trace and CellSample(own, table.numbers).regular:
         raise error(f"{RAW_VOLTAGE} If each row is one spike, pass --time-column.")
 
 
@@ -151,7 +162,7 @@ def time_columns(table: Table) -> list[int]:
     first = int(unnamed and table.span > 1 and table.columns[0].is_counter)
     remarks = {
         c
-        for c, heading in enumerate(table.header[:JUDGED_COLUMNS])
+        for c, heading in enumerate(table.header[:SAMPLED_COLUMNS])
         if table.columns[c].cells and not len(table.columns[c].values) and heading[-1:].isalpha()
     }
     return [c for c in range(first, table.span) if c not in remarks]
@@ -165,7 +176,8 @@ def _has_electrode_headings(table: Table) -> bool:
 
 
 def _is_wide(table: Table) -> bool:
-    columns = [table.columns[c] for c in time_columns(table) if c < JUDGED_COLUMNS]
+    """Whether the columns look like spike trains."""
+    columns = [table.columns[c] for c in time_columns(table) if c < SAMPLED_COLUMNS]
     filled = [column for column in columns if len(column.values) > 1]
     if len(columns) < 2 or not all(column.numeric for column in columns):
         return False
@@ -173,18 +185,14 @@ def _is_wide(table: Table) -> bool:
         ragged = len({len(column.cells) for column in columns}) > 1
         return bool(table.header) or ragged or len(columns) > 2
     # Unsorted times differ from voltage by their sign, and from counts by their variety.
-    return bool(table.header) and all(
-        not column.negative and not column.regular and column.variety > 0.9 for column in filled
-    ) and not _is_smooth(filled)  # fmt: skip
-
-
-def _is_smooth(columns: Sequence[Column]) -> bool:
-    """Whether values keep well away from 0 and near their mean, as a signal with an offset does."""
-    return all(column.values.min() > 0.4 * column.values.max() for column in columns)
+    varied = all(not c.negative and not c.regular and c.distinct_share > 0.9 for c in filled)
+    # A signal with an offset keeps well away from 0.
+    has_offset = all(column.values.min() > 0.4 * column.values.max() for column in filled)
+    return bool(table.header) and varied and not has_offset
 
 
 def _is_row_per_electrode(table: Table) -> bool:
-    rows = [Column(row.cells[1:JUDGED_COLUMNS], table.numbers) for row in table.data]
+    rows = [CellSample(row.cells[1:SAMPLED_COLUMNS], table.numbers) for row in table.data]
     lengths = [len(row.values) for row in rows]
     if max(lengths) < 4 or not all(row.ascending for row in rows):
         return False
@@ -204,7 +212,7 @@ def _long_by_values(table: Table, time: int | None, labels: tuple[int, ...]) -> 
     numeric = [c for c in others if columns[c].numeric and not columns[c].negative]
     times = [time] if time is not None else [c for c in numeric if not columns[c].whole]
     if not times:
-        times = [c for c in numeric if columns[c].variety > 0.6]
+        times = [c for c in numeric if columns[c].distinct_share > 0.6]
     found = list(labels[:1]) or [
         c
         for c in others
@@ -218,9 +226,9 @@ def _long_by_values(table: Table, time: int | None, labels: tuple[int, ...]) -> 
     if not labels:
         # Counts in bins repeat by chance, which electrodes that take turns do not.
         label = columns[found[0]]
-        in_turn = label.variety < 0.5 and label.steps.all()
+        in_turn = label.distinct_share < 0.5 and label.steps.all()
         clock = columns[times[0]].regular and (len(columns) > 2 or (many and not in_turn))
-        never_repeats = many and label.variety == 1
+        never_repeats = many and label.distinct_share == 1
         # Headings that we do not know are more likely another kind of table, if it is short.
         if clock or never_repeats or (time is None and table.header and not many):
             return None
@@ -229,7 +237,7 @@ def _long_by_values(table: Table, time: int | None, labels: tuple[int, ...]) -> 
         f"{table.describe(found[0])} the electrodes. Pass --time-column and --electrode-column "
         "if they do not."
     )
-    return Shape("long", table, times[0], labels or (found[0],), [note])
+    return Shape("long", table, times[0], labels or (found[0],), [Note("columns_assumed", note)])
 
 
 def _ascends_by_electrode(table: Table, time: int, label: int) -> bool:
@@ -242,10 +250,11 @@ def _ascends_by_electrode(table: Table, time: int, label: int) -> bool:
     return True
 
 
-def _refusal(table: Table, time: int | None) -> ReadError:
+def _unknown_shape_error(table: Table, time: int | None) -> ReadError:
+    """The error that says what a table seems to hold instead of spikes."""
     error, columns = table.sheet.error, [column for column in table.columns if column.cells]
     if not any(column.numeric for column in columns):
-        return _foreign(table)
+        return _no_table_error(table)
     if len(columns) == 1:
         return error(
             "has one column of numbers, and a recording needs each spike's electrode too. "
@@ -257,7 +266,7 @@ def _refusal(table: Table, time: int | None) -> ReadError:
         enough = clock.regular or len(table.data) >= 20 or len(table.data) * len(signals) >= 500
         if enough and 2 * sum(column.negative for column in signals) >= len(signals):
             return error(RAW_VOLTAGE)
-        if enough and all(column.whole and column.variety < 0.5 for column in signals):
+        if enough and all(column.whole and column.distinct_share < 0.5 for column in signals):
             return error(BINNED)
         if clock.regular:
             return error(
@@ -266,10 +275,12 @@ def _refusal(table: Table, time: int | None) -> ReadError:
             )
     what = "electrodes" if time is not None else "spike times and which the electrodes"
     wide = " If each column is an electrode, pass --format wide-table." * (time is None)
-    return error(f"cannot tell which column holds the {what}. {_listed(table)} {_NAME_THEM}{wide}")
+    return error(
+        f"cannot tell which column holds the {what}. {_column_list(table)} {_NAME_THEM}{wide}"
+    )
 
 
-def _foreign(table: Table) -> ReadError:
+def _no_table_error(table: Table) -> ReadError:
     start = shown(" ".join(table.sheet.sample[0].cells))
     return table.sheet.error(
         f"holds no table of spike times (it starts with {start}). "

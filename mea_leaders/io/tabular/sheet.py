@@ -1,21 +1,24 @@
-"""A text file or a worksheet as readers see it: UTF-8 lines, whatever it was saved as."""
+"""A text file or worksheet as lines of UTF-8, whatever its encoding and line ends."""
 
 import codecs
 import csv
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from mea_leaders.core.note import Note
 from mea_leaders.core.recording import Recording, with_assumption
+from mea_leaders.io.assemble import assemble
+from mea_leaders.io.findings import Findings
 from mea_leaders.io.format import Format, ReadOptions
-from mea_leaders.io.limits import LIMITS, check_expansion, check_limit
+from mea_leaders.io.limits import LIMITS
 from mea_leaders.io.source import HEAD_BYTES, Source
 from mea_leaders.utils import cells
-from mea_leaders.utils.cells import Row
+from mea_leaders.utils.cells import Numbers, Row
 from mea_leaders.utils.errors import ReadError
 
 BLOCK_BYTES = 4 * 2**20
@@ -24,6 +27,7 @@ _SAMPLE_BYTES = 2**18
 _CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 Block = tuple[int, bytes]
+"""The number of a first line, and the whole lines from there on."""
 
 
 class Sheet:
@@ -67,7 +71,7 @@ class Sheet:
             data = _line_feeds(data[: len(data) - len(held)])
             if len(data) > LIMITS["line bytes"]:
                 first_end = data.find(b"\n")
-                check_limit(self.source.path, "line bytes", first_end % (len(data) + 1))
+                self.source.check_limit("line bytes", first_end % (len(data) + 1))
             cut = _last_row_end(data)
             rest = data[cut:] + held
             if cut:
@@ -78,14 +82,14 @@ class Sheet:
 
     @cached_property
     def _start(self) -> str:
+        """The text of the first few hundred lines."""
         lines: list[bytes] = []
         size = 0
-        for _, block in self.blocks():
-            for line in io.BytesIO(block):
-                lines.append(line)
-                size += len(line)
-                if len(lines) >= _SAMPLE_LINES or (size > _SAMPLE_BYTES and len(lines) >= 5):
-                    return b"".join(lines).decode()
+        for line in (line for _, block in self.blocks() for line in io.BytesIO(block)):
+            lines.append(line)
+            size += len(line)
+            if len(lines) >= _SAMPLE_LINES or (size > _SAMPLE_BYTES and len(lines) >= 5):
+                break
         return b"".join(lines).decode()
 
     @cached_property
@@ -97,7 +101,7 @@ class Sheet:
         """The first few hundred rows, by which a format is recognised."""
         for line in self._start.split("\n") if len(self._start) > LIMITS["cells in a row"] else ():
             filled = len(line.split()) if self.delimiter == " " else line.count(self.delimiter)
-            check_limit(self.source.path, "cells in a row", filled)
+            self.source.check_limit("cells in a row", filled)
         return list(self.rows_of((1, self._start.encode())))
 
     def opens_with(self, *phrases: str) -> bool:
@@ -118,6 +122,16 @@ class Sheet:
         for block in self.blocks():
             yield from self.rows_of(block)
 
+    def number_style(self, rows: Iterable[Row]) -> Numbers:
+        """The decimal mark and thousands separator that these rows use."""
+        return Numbers.detect((cell for row in rows for cell in row.cells), self.delimiter)
+
+    def spike_time(self, row: Row, cell: str, numbers: Numbers) -> float:
+        """The number in one of a row's cells. Anything else is refused, with the line."""
+        if (value := numbers.parse(cell)) is None:
+            raise self.damaged(row.line, f"has {shown(cell)} where a spike time should be")
+        return value
+
     def error(self, message: str) -> ReadError:
         return self.source.error(f'sheet "{self.name}" {message}' if self.name else message)
 
@@ -131,7 +145,7 @@ class Sheet:
 
 
 def count_byte(data: bytes, character: str) -> int:
-    """Several times as fast as ``bytes.count`` on a byte that is common."""
+    """How often a character occurs. This is several times as fast as ``bytes.count``."""
     return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(character)))
 
 
@@ -142,6 +156,7 @@ def shown(cell: str) -> str:
 
 
 def _line_feeds(data: bytes) -> bytes:
+    """The bytes with each kind of line end as one line feed."""
     if b"\r" not in data:
         return data
     if b"\n" in data:
@@ -177,12 +192,13 @@ def _file_chunks(source: Source, wide_encoding: str | None) -> Iterator[bytes]:
 
 
 def _worksheet_chunks(source: Source, worksheet: Any) -> Iterator[bytes]:
+    """A worksheet as tab-separated text, in pieces."""
     rows, count, width = cells.sheet_rows(worksheet), _SAMPLE_LINES, 0
     while True:
         try:
             some = list(islice(rows, count))
         except Exception as error:  # A damaged workbook can raise nearly anything.
-            raise _damaged_workbook(source, error) from None
+            raise source.damaged(str(error), "workbook") from None
         if not some:
             return
         text = io.StringIO()
@@ -195,21 +211,17 @@ def _worksheet_chunks(source: Source, worksheet: Any) -> Iterator[bytes]:
         count = max(1, 200_000 // max(width, 1))
 
 
-def _damaged_workbook(source: Source, error: Exception) -> ReadError:
-    return source.error(f"is a truncated or damaged workbook ({error}). Save or copy it again.")
-
-
 def _open_sheets(source: Source) -> list[Sheet]:
     head = source.head
     if cells.is_workbook(head, source.suffix):
         file = source.resources.enter_context(source.plain_path.open("rb"))
         try:
-            check_expansion(source.path, source.path.stat().st_size, cells.unpacked_size(file))
+            source.check_expansion(source.path.stat().st_size, cells.unpacked_size(file))
             worksheets = source.resources.enter_context(cells.open_workbook(file))
         except ReadError:
             raise
         except Exception as error:
-            raise _damaged_workbook(source, error) from None
+            raise source.damaged(str(error), "workbook") from None
         found = [Sheet(source, partial(_worksheet_chunks, source, w), w.title) for w in worksheets]
         return [sheet for sheet in found if sheet.sample]
     if head.startswith(b"\x89HDF"):
@@ -233,14 +245,14 @@ def text_format(
     name: str,
     description: str,
     fits: Callable[[Sheet, ReadOptions], int],
-    read_sheet: Callable[[Sheet, ReadOptions], list[Recording]],
+    read_sheet: Callable[[Sheet, ReadOptions], Iterable[Findings | Recording]],
 ) -> Format:
     """A format of text files and worksheets. The sheets for which ``fits`` is highest are read."""
 
     def recognises(source: Source) -> bool:
         return any(fits(sheet, ReadOptions()) for sheet in sheets(source))
 
-    def read(source: Source, options: ReadOptions) -> list[Recording]:
+    def read(source: Source, options: ReadOptions) -> Iterable[Findings | Recording]:
         found = sheets(source)
         if not found:
             raise source.error(f"holds no text, so it cannot be read as {name}. Check the file.")
@@ -250,18 +262,17 @@ def text_format(
         best = max(scores)
         chosen = [s for s, score in zip(found, scores, strict=True) if score == best > 0]
         chosen = chosen or found[:1]
-        notes = [
-            f'The sheet "{sheet.name}" was not read.' for sheet in found if sheet not in chosen
-        ]
+        unread = [sheet.name for sheet in found if sheet not in chosen]
+        notes = [Note("left_out", f'The sheet "{title}" was not read.') for title in unread]
+        if len(chosen) > 1:
+            sentence = "Each sheet is taken as a recording of its own, and named as a well."
+            notes.insert(0, Note("named_as_wells", sentence))
         recordings = []
         for sheet in chosen:
-            for recording in read_sheet(sheet, options):
+            for recording in assemble(read_sheet(sheet, options)):
                 if len(chosen) > 1:
                     well = f"{sheet.name} {recording.metadata.get('well', '')}".strip()
-                    recording = with_assumption(
-                        recording.with_metadata(well=well),
-                        "Each sheet is taken as a recording of its own, and named as a well.",
-                    )
+                    recording = recording.with_metadata(well=well)
                 recordings.append(with_assumption(recording, *notes))
         return recordings
 

@@ -11,8 +11,8 @@ from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.analysis.leaders.leadership import Leaders, find_leaders
 from mea_leaders.analysis.result import Result
 from mea_leaders.analysis.stability.series import LEADER_COLUMNS, cut_epochs
+from mea_leaders.core.note import warnings_among
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption
-from mea_leaders.io.review import is_doubt
 from mea_leaders.plot.spikes.raster import raster_chart
 from mea_leaders.report.figures import figure_files
 from mea_leaders.report.folder import PRIVATE
@@ -99,7 +99,7 @@ def _leaders(recording: Recording, params: BurstParams, settings: Settings) -> L
 def _warnings(leaders: Leaders, settings: Settings) -> list[str]:
     recording, at = leaders.bursts.recording, settings.event_s
     warnings = [recording.metadata.get("stopped_early"), *leaders.bursts.notes]
-    warnings += filter(is_doubt, recording.metadata["assumptions"])
+    warnings += warnings_among(recording.metadata["assumptions"])
     if len(leaders.bursts):
         warnings += leaders.notes
     if at is not None and not recording.start_s < at < recording.stop_s:

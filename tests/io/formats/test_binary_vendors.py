@@ -13,6 +13,7 @@ import pytest
 import quantities as pq
 import scipy.io
 
+from mea_leaders.io.assemble import assemble
 from mea_leaders.io.format import ReadOptions
 from mea_leaders.io.formats.named_neo_io import named_format
 from mea_leaders.io.formats.neo.raw import read_raw
@@ -337,7 +338,7 @@ def test_neo_segments_are_recordings_in_any_unit(suffix, tmp_path):
 
 def named(name, path):
     with Source(path) as source:
-        return named_format(name).read(source, ReadOptions())
+        return assemble(named_format(name).read(source, ReadOptions()))
 
 
 def test_any_neo_reader_can_be_named(tmp_path):
@@ -354,7 +355,7 @@ def test_any_neo_reader_can_be_named(tmp_path):
 def test_a_named_raw_reader_gives_what_ours_does():
     with Source(EXAMPLES / "neuroexplorer.nex") as source:
         opened = neo.io.NeuroExplorerIO(str(source.path))
-        assert read_raw(source, opened, ReadOptions()) == read(source.path)
+        assert assemble(read_raw(source, opened, ReadOptions())) == read(source.path)
 
 
 @pytest.mark.parametrize("name", ["PickleIO", "neo:pickle", "Plexon2IO", "ExampleIO", "ElphyIO"])

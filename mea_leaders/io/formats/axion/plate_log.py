@@ -3,9 +3,9 @@
 import os
 import re
 from pathlib import Path
-from typing import Any
 
-from mea_leaders.io.assemble import group_name
+from mea_leaders.io.findings import Findings
+from mea_leaders.io.labels import group_name
 from mea_leaders.utils.cells import read_cells
 from mea_leaders.utils.errors import ReadError
 from mea_leaders.utils.headings import NAMES, find_column, parse_heading
@@ -25,17 +25,16 @@ def candidates(path: Path) -> list[Path]:
     return [log for log in found if log.is_file()]
 
 
-def apply(
-    path: Path, wells: dict[str, dict[str, Any]], metadata: dict[str, Any], notes: list[str]
-) -> None:
+def apply(found: Findings) -> None:
     """Give wells that have no group the one in this plate's log."""
+    path, wells, metadata = found.source.path, found.wells, found.metadata
     groups: dict[str, set[str]] = {}
     used = []
     for log in candidates(path):
         try:
             rows = _rows_for(log, path, metadata.get("plate", ""))
         except ReadError:
-            notes.append(f"{log.name} cannot be read as a plate log, and was not used.")
+            found.note("left_out", f"{log.name} cannot be read as a plate log, and was not used.")
             continue
         for row in rows:
             well = re.sub(r"(?<=[A-Z])0", "", row["well"].upper())
@@ -47,12 +46,14 @@ def apply(
                 metadata.setdefault("plate", plates.pop())
     if not used:
         return
-    notes.append(f"Treatments are from {', '.join(used)}, where the file itself gives none.")
+    sentence = f"Treatments are from {', '.join(used)}, where the file itself gives none."
+    found.note("groups_source", sentence)
     for well, names in groups.items():
         if len(names) == 1 and any(names) and well in wells:
             wells[well].setdefault("group", min(names))
     if unclear := [well for well, names in groups.items() if len(names) > 1]:
-        notes.append(f"Wells with two treatments in the log were given none: {', '.join(unclear)}.")
+        sentence = f"Wells with two treatments in the log were given none: {', '.join(unclear)}."
+        found.note("groups_ambiguous", sentence)
 
 
 def _rows_for(log: Path, recording: Path, plate: str) -> list[dict[str, str]]:

@@ -5,24 +5,19 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import product
 from string import ascii_uppercase
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from mea_leaders.core.layout import NAMED
-from mea_leaders.core.recording import Recording
-from mea_leaders.io.assemble import Spikes, assemble, group_name
-from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.format import Findings, ReadOptions
 from mea_leaders.io.formats.axion import plate_log
-from mea_leaders.io.tabular.body import Events, read_long, refuse_labels
+from mea_leaders.io.labels import PLATE_LABEL, group_name, label_table, wells_and_labels
+from mea_leaders.io.tabular.body import ParsedRows, read_long, refuse_labels
 from mea_leaders.io.tabular.dates import MONTH_FIRST, readings
 from mea_leaders.io.tabular.header import Table, find_table
-from mea_leaders.io.tabular.labels import PLATE_LABEL, label_table, merged
 from mea_leaders.io.tabular.shape import BINNED, BURST_LIST, is_burst_list
 from mea_leaders.io.tabular.sheet import Sheet, shown, text_format
-from mea_leaders.io.timebase import times_in_seconds
 from mea_leaders.utils.cells import Row
 from mea_leaders.utils.headings import find_column
 
@@ -30,7 +25,6 @@ from mea_leaders.utils.headings import find_column
 _PLATES = {6: (2, 3, 8), 12: (3, 4, 8), 24: (4, 6, 4), 48: (6, 8, 4), 96: (8, 12, 3)}
 _IN_WORDS = {"ninetysix": 96, "fortyeight": 48, "twentyfour": 24, "twelve": 12, "sixwell": 6}
 _SETTINGS = {"investigator", "platetype", "maestrosettings", "axisversion", "originalfiletime"}
-_CUT_SHORT = "It may have been cut short."
 _SPAN = re.compile(r"(?:(\d+)d)?(?:(\d+)h)?(?:(\d+)m(?!s))?(?:(\d+(?:\.\d+)?)s)?(?:(\d+)ms)?")
 
 
@@ -63,53 +57,44 @@ def other_export(sheet: Sheet) -> str | None:
     return None
 
 
-def _read(sheet: Sheet, options: ReadOptions) -> list[Recording]:
+def _read(sheet: Sheet, options: ReadOptions) -> list[Findings]:
     if reason := other_export(sheet):
         raise sheet.error(reason)
     table = find_table(sheet, ReadOptions())
     time, label = (find_column(table.headings, role) for role in ("time", "electrode"))
     if time is None or label is None:
         raise sheet.error("has no columns Time (s) and Electrode. Export the spike list again.")
-    events = _events(table, time, label)
-    times, notes = times_in_seconds(sheet.source, events.values, table.unit(time) or "s", options)
-    notes += events.notes
+    parsed = _spike_rows(table, time, label)
+    found = Findings(sheet.source, options, index=parsed.index)
+    found.times_s = found.in_seconds(parsed.values, table.unit(time) or "s")
+    found.notes += parsed.notes
+    found.electrodes = label_table([key[0] for key in parsed.keys])
     settings = {_key(row.cells[0]): row.cell(1) for row in reversed(sheet.sample[:200])}
-    electrodes = label_table([key[0] for key in events.keys])
-    wells = _well_information(events.footer, notes)
-    metadata = _metadata(settings, notes)
-
-    known = {*wells, *electrodes.get("well", [])}
-    plates = _plates(settings.get("platetype", ""), known, set(electrodes.index), bool(wells))
-    if len(plates) == 1:
-        rows, columns, _ = _PLATES[plates[0]]
-        metadata["plate_shape"] = [rows, columns]
-        names = product(ascii_uppercase[:rows], range(1, columns + 1))
-        wells = {f"{row}{column}": {} for row, column in names} | wells
-    wells = wells | {well: {} for well in sorted(known - set(wells))}
-    electrodes, index = merged(_with_geometry(electrodes, plates, list(wells), notes), events.index)
-    plate_log.apply(sheet.source.path, wells, metadata, notes)
-    window = _window(settings.get("actualfilesectionrun", ""), times, notes)
+    _set_wells(found, parsed.footer)
+    _set_metadata(found, settings)
+    _set_plate(found, settings.get("platetype", ""))
+    found.sort_electrodes()
+    plate_log.apply(found)
+    _set_window(found, settings.get("actualfilesectionrun", ""))
     # Newer exports, whose heading has a space, always end in a block of wells.
-    unfinished = "Amplitude (mV)" in table.header and not events.footer and sheet.open_end
-    if unfinished and any(note.endswith(_CUT_SHORT) for note in notes):
+    unfinished = "Amplitude (mV)" in table.header and not parsed.footer and sheet.open_end
+    if unfinished and any(note.kind == "window_not_filled" for note in found.notes):
         raise sheet.damaged(sheet.lines, "comes before the recording's end and Well Information")
-    spikes = Spikes(times, index, electrodes, *window, metadata=metadata, notes=notes, wells=wells)
-    return assemble(sheet.source, spikes)
+    return [found]
 
 
-def _events(table: Table, time: int, label: int) -> Events:
-    sheet = table.sheet
+def _spike_rows(table: Table, time: int, label: int) -> ParsedRows:
     spikes = [row for row in table.data if PLATE_LABEL.fullmatch(row.cell(label))]
     body = replace(table, data=spikes).body(time)
-    events = read_long(sheet, body, time, [label], footer="well information")
-    odd = {key[0] for key in events.keys if not PLATE_LABEL.fullmatch(key[0])}
-    refuse_labels(sheet, body, label, odd, "an electrode such as A1_11")
-    return events
+    parsed = read_long(table.sheet, body, time, [label], footer="well information")
+    odd = {key[0] for key in parsed.keys if not PLATE_LABEL.fullmatch(key[0])}
+    refuse_labels(table.sheet, body, label, odd, "an electrode such as A1_11")
+    return parsed
 
 
-def _well_information(footer: list[Row], notes: list[str]) -> dict[str, dict[str, Any]]:
+def _set_wells(found: Findings, footer: list[Row]) -> None:
+    """Set the wells and their groups from the block Well Information."""
     rows = {_key(row.cells[0]): row for row in footer}
-    wells: dict[str, dict[str, Any]] = {}
     inactive = []
     for column, well in enumerate(rows["well"].cells if "well" in rows else []):
         if not re.fullmatch(r"[A-Pa-p][1-9]\d?", well):
@@ -119,12 +104,12 @@ def _well_information(footer: list[Row], notes: list[str]) -> dict[str, dict[str
             for name in ("active", "control", "treatment", "concentration")
         )
         group = group_name(treatment, dose) or "control" * (control.lower() == "true")
-        wells[well.upper()] = {"group": group} if group else {}
+        found.wells[well.upper()] = {"group": group} if group else {}
         if active.lower() == "false":
             inactive.append(well)
     if inactive:
-        notes.append(f"Wells marked inactive in the file are kept: {', '.join(inactive)}.")
-    return wells
+        sentence = f"Wells marked inactive in the file are kept: {', '.join(inactive)}."
+        found.note("inactive_wells", sentence)
 
 
 def _plates(plate_type: str, wells: set[str], labels: set[str], all_listed: bool) -> list[int]:
@@ -142,33 +127,36 @@ def _plates(plate_type: str, wells: set[str], labels: set[str], all_listed: bool
     return [size for size in fitting if size == len(wells)] if all_listed else fitting
 
 
-def _with_geometry(
-    electrodes: pd.DataFrame, plates: list[int], wells: list[str], notes: list[str]
-) -> pd.DataFrame:
-    """The electrodes that fired, then every electrode of every well, with positions."""
+def _set_plate(found: Findings, plate_type: str) -> None:
+    """Add the plate's silent wells and electrodes, and the positions, if its type can be told."""
+    fired = wells_and_labels(found.electrodes)
+    known = {*found.wells, *(well for well, _ in fired)}
+    plates = _plates(plate_type, known, set(found.electrodes.index), bool(found.wells))
+    if len(plates) == 1:
+        rows, columns, _ = _PLATES[plates[0]]
+        found.add_metadata(plate_shape=[rows, columns])
+        names = product(ascii_uppercase[:rows], range(1, columns + 1))
+        found.wells = {f"{row}{column}": {} for row, column in names} | found.wells
+    found.wells |= {well: {} for well in sorted(known - set(found.wells))}
     if len({(_PLATES[size][2], NAMED[f"axion-{size}"][1]) for size in plates}) != 1:
-        notes.append(
+        found.note(
+            "positions_unknown",
             "The plate's type is not one that we know, or cannot be told, so electrodes have no "
-            "positions. Pass --layout axion-6, -12, -24, -48 or -96, or a file."
+            "positions. Pass --layout axion-6, -12, -24, -48 or -96, or a file.",
         )
-        return electrodes
+        return
     name = f"axion-{plates[0]}"
     grid, pitch = NAMED[name]
-    pairs = [
-        *zip(electrodes.get("well", []), electrodes.index, strict=True),
-        *product(wells, grid()),
-    ]
-    labels = [label for _, label in pairs]
-    notes.append(
+    # The electrodes that fired keep their rows; sorting merges them with those added here.
+    wells, labels = zip(*fired, *product(found.wells, grid()), strict=True)
+    found.electrodes = pd.DataFrame({"well": list(wells)}, index=list(labels))
+    digits = np.array([[int(digit) for digit in label] for label in labels])
+    found.set_positions(pitch * (digits - 1.0))
+    found.note(
+        "positions_source",
         f"Positions are those of Axion's {' or '.join(map(str, plates))}-well plate, at an assumed "
-        f"pitch of {pitch:g} µm. Pass --layout {name}@PITCH if it differs."
+        f"pitch of {pitch:g} µm. Pass --layout {name}@PITCH if it differs.",
     )
-    columns = {
-        "well": [well for well, _ in pairs],
-        "x_um": [pitch * (int(label[0]) - 1.0) for label in labels],
-        "y_um": [pitch * (int(label[1]) - 1.0) for label in labels],
-    }
-    return pd.DataFrame(columns, index=labels)
 
 
 def _seconds(span: str) -> float | None:
@@ -180,42 +168,38 @@ def _seconds(span: str) -> float | None:
     return sum(float(part or 0) * scale for part, scale in zip(match.groups(), scales, strict=True))
 
 
-def _window(
-    section: str, times: NDArray[np.float64], notes: list[str]
-) -> tuple[float | None, float | None]:
-    """The section that was run, at each end only if the plate's spikes come near it."""
+def _set_window(found: Findings, section: str) -> None:
+    """Take the section that was run as the window, at each end only if spikes come near it."""
     start, stop = (_seconds(edge) for edge in section.partition(" to ")[::2])
     if start is None or stop is None or start >= stop:
-        return None, None
-    if not len(times):
-        return start, stop
-    first, last = float(times.min()), float(times.max())
+        return
+    times = found.times_s
+    first, last = (float(times.min()), float(times.max())) if len(times) else (start, stop)
     # The section is written in whole seconds.
-    near = 1 + max(0.05 * (stop - start), 50 * (last - first) / len(times))
+    near = 1 + max(0.05 * (stop - start), 50 * (last - first) / max(len(times), 1))
     if first < start - 1 or last > stop + 1 or first - start > near or stop - last > near:
-        notes.append(
+        found.note(
+            "window_not_filled",
             f"The file says that it covers {start:g} to {stop:g} s, but its spikes run from "
-            f"{first:g} to {last:g} s, which is taken as the window. {_CUT_SHORT}"
+            f"{first:g} to {last:g} s, which is taken as the window. It may have been cut short.",
         )
-        return (start if 0 <= first - start <= near else first), last
-    return min(start, first), max(stop, last)
+        start, stop = (start if first - start <= near else first), last
+    found.start_s, found.stop_s = min(start, first), max(stop, last)
 
 
-def _metadata(settings: dict[str, str], notes: list[str]) -> dict[str, Any]:
-    found = {
-        "plate": settings.get("plateserialnumber") or settings.get("barcode"),
-        "plate_type": settings.get("platetype"),
-    }
+def _set_metadata(found: Findings, settings: dict[str, str]) -> None:
+    plate = settings.get("plateserialnumber") or settings.get("barcode")
+    found.add_metadata(plate=plate, plate_type=settings.get("platetype"))
     if written := settings.get("originalfiletime"):
         offset = _seconds(settings.get("recordingoffsetfromfilestart", "")) or 0
         if (start := _date(written)) and offset < 1e8:
-            found["start_time"] = (start + timedelta(seconds=offset)).isoformat()
+            found.add_metadata(start_time=(start + timedelta(seconds=offset)).isoformat())
         else:
-            notes.append(
+            found.note(
+                "start_time_unknown",
                 f"The start, {shown(written)}, does not show which number is the month, and was "
-                "left out. Give start_time in a manifest if you need it."
+                "left out. Give start_time in a manifest if you need it.",
             )
-    return {key: value for key, value in found.items() if value}
 
 
 def _date(text: str) -> datetime | None:

@@ -16,16 +16,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mea_leaders.core.recording import Recording
-from mea_leaders.io.assemble import Spikes, assemble, rows_of, text
-from mea_leaders.io.containers.checks import cut_short, damaged, no_spikes, other_kind
-from mea_leaders.io.format import Format, ReadOptions
-from mea_leaders.io.limits import check_limit
-from mea_leaders.io.source import Source
-from mea_leaders.io.timebase import times_in_seconds
+from mea_leaders.io.findings import channel_rows
+from mea_leaders.io.format import Findings, Format, ReadOptions, Source
+from mea_leaders.io.labels import as_text
 
 _MAGIC = b"AxionBio"
-_KIND = "Axion file"
 _EXPORT = "Export a spike list (.csv) with AxIS or the Axion Data Export Tool."
 _END, _CHANNELS, _HEADER, _DATA, _EXTENSION, _TAG, _COMBINED_HEADER = 0, 2, 3, 4, 5, 6, 7
 _SPIKE_DATA, _WELL_TAG, _KEY_VALUE_TAG = 1, 1, 11
@@ -46,9 +41,9 @@ class _Cursor:
 
     def take(self, n: int) -> bytes:
         if n < 0 or self.at < 0:
-            raise damaged(self.source, _KIND, "it gives a negative length")
+            raise self.source.damaged("it gives a negative length")
         if self.at + n > self.size:
-            raise cut_short(self.source, _KIND)
+            raise self.source.cut_short()
         self._file.seek(self.at)
         self.at += n
         return self._file.read(n)
@@ -58,8 +53,8 @@ class _Cursor:
 
     def string(self) -> str:
         (length,) = self.fields("i")
-        check_limit(self.source.path, "line bytes", length)
-        return text(self.take(length))
+        self.source.check_limit("line bytes", length)
+        return as_text(self.take(length))
 
     def date(self) -> str | None:
         with suppress(ValueError):
@@ -70,7 +65,7 @@ class _Cursor:
         """The CRC-32 at the cursor covers what lies between ``start`` and it."""
         length, self.at = self.at - start, start
         if zlib.crc32(self.take(length)) != self.fields("I")[0]:
-            raise damaged(self.source, _KIND, "a header's checksum is wrong")
+            raise self.source.damaged("a header's checksum is wrong")
 
 
 @dataclass
@@ -86,35 +81,34 @@ class _Stream:
     duration_s: float | None = None
 
 
-def _read(source: Source, options: ReadOptions) -> list[Recording]:
+def _read(source: Source, options: ReadOptions) -> list[Findings]:
     if not source.head.startswith(_MAGIC):
-        raise other_kind(source, "an Axion .spk file")
+        raise source.other_format("an Axion .spk file")
     with source.plain_path.open("rb") as file:
         cursor = _Cursor(source, file)
         streams, channels, tags = _contents(cursor)
         with_spikes = [stream for stream in streams if stream.holds_spikes]
         if streams and not with_spikes:
-            raise no_spikes(source, "raw voltage", "in AxIS, saving a .spk file or a spike list")
+            raise source.no_spikes("raw voltage", "in AxIS, saving a .spk file or a spike list")
         if not with_spikes or channels is None:
-            raise damaged(source, _KIND, "it lacks its spikes or its channel map")
+            raise source.damaged("it lacks its spikes or its channel map")
         stream = with_spikes[0]
         samples, addresses = _spike_blocks(cursor, stream)
-        wells, metadata = _annotations(cursor, tags)
-    with np.errstate(over="ignore"):
-        times, notes = times_in_seconds(source, samples, "samples", options, rate_hz=stream.rate_hz)
+        found = Findings(source, options, start_s=0.0, stop_s=stream.duration_s)
+        groups = _read_tags(found, cursor, tags)
+    found.set_samples(samples, stream.rate_hz)
     if len(with_spikes) > 1:
-        notes.append(f"The file has {len(with_spikes)} sets of spikes; the first is read.")
-    known, table = _electrodes(source, channels)
-    index = rows_of(addresses, known)
-    if (index < 0).any():
-        raise damaged(source, _KIND, "it has spikes on channels that its map lacks")
-    if stream.start_time:
-        metadata["start_time"] = stream.start_time
+        sentence = f"The file has {len(with_spikes)} sets of spikes; the first is read."
+        found.note("one_of_several", sentence)
+    known, found.electrodes = _electrodes(source, channels)
+    found.index = channel_rows(addresses, known)
+    if (found.index < 0).any():
+        raise source.damaged("it has spikes on channels that its map lacks")
+    found.add_metadata(start_time=stream.start_time)
     if len(channels):
-        metadata["plate_shape"] = [int(channels[:, 1].max()), int(channels[:, 0].max())]
-    listed = {well: wells.get(well, {}) for well in table["well"]}
-    spikes = Spikes(times, index, table, 0.0, stream.duration_s, metadata, notes, listed)
-    return assemble(source, spikes)
+        found.add_metadata(plate_shape=[int(channels[:, 1].max()), int(channels[:, 0].max())])
+    found.wells = {well: groups.get(well, {}) for well in found.electrodes["well"]}
+    return [found]
 
 
 def _entries(cursor: _Cursor) -> Iterator[tuple[int, int]]:
@@ -135,7 +129,7 @@ def _entries(cursor: _Cursor) -> Iterator[tuple[int, int]]:
                 yield kind, cursor.size - start
                 return
             if start + length > cursor.size:
-                raise cut_short(cursor.source, _KIND)
+                raise cursor.source.cut_short()
             yield kind, length
             start += length
         if start == cursor.size:
@@ -156,13 +150,13 @@ def _contents(cursor: _Cursor) -> tuple[list[_Stream], NDArray[np.uint8] | None,
         start = cursor.at
         if kind == _CHANNELS:
             (count,) = cursor.fields("4xI")
-            check_limit(cursor.source.path, "electrodes", count)
+            cursor.source.check_limit("electrodes", count)
             channels = np.frombuffer(cursor.take(8 * count), np.uint8).reshape(count, 8)
         elif kind == _HEADER:
             (rate,), date = cursor.fields("d8x"), cursor.date()
             first, per_block, samples, header = cursor.fields("14xq3I")
-            spiky = per_block == 1 and header >= _SPIKE_HEADER_BYTES
-            streams.append(_Stream(spiky, rate, date, header + 2 * samples, first))
+            holds_spikes = per_block == 1 and header >= _SPIKE_HEADER_BYTES
+            streams.append(_Stream(holds_spikes, rate, date, header + 2 * samples, first))
         elif kind == _EXTENSION and streams:
             streams[-1].holds_spikes &= cursor.fields("4xH") == (_SPIKE_DATA,)
         elif kind == _COMBINED_HEADER:
@@ -190,24 +184,24 @@ def _combined_header(cursor: _Cursor) -> _Stream:
         cursor.string()
     first, length = cursor.fields("2q")
     cursor.check_sum(start)
-    spiky = content == _SPIKE_DATA
+    holds_spikes = content == _SPIKE_DATA
     usual = channels == sets == 1 and header >= _SPIKE_HEADER_BYTES and sample_type in _SAMPLE_BYTES
-    if spiky and not usual:
+    if holds_spikes and not usual:
         raise cursor.source.error(f"stores its spikes in a way that we do not know. {_EXPORT}")
     known_duration = duration if 0 < duration < math.inf else None
     block_bytes = header + samples * _SAMPLE_BYTES.get(sample_type, 0)
-    return _Stream(spiky, rate, date, block_bytes, first, length, known_duration)
+    return _Stream(holds_spikes, rate, date, block_bytes, first, length, known_duration)
 
 
 def _spike_blocks(cursor: _Cursor, stream: _Stream) -> tuple[NDArray[Any], NDArray[Any]]:
     """Each spike's sample number and amplifier address. The waveforms are not kept."""
     block_bytes = stream.block_bytes
     if stream.length is None or stream.length < 0 or block_bytes > _BYTES_AT_ONCE:
-        raise damaged(cursor.source, _KIND, "its spikes are not where its header says")
+        raise cursor.source.damaged("its spikes are not where its header says")
     count, left_over = divmod(stream.length, block_bytes)
     if left_over or stream.start + stream.length > cursor.size:
-        raise cut_short(cursor.source, _KIND)
-    check_limit(cursor.source.path, "spikes", count)
+        raise cursor.source.cut_short()
+    cursor.source.check_limit("spikes", count)
     names, formats = ["start", "address", "trigger"], ["<i8", "<u2", "<i4"]
     block = np.dtype({"names": names, "formats": formats, "itemsize": block_bytes})
     samples, addresses = np.empty(count), np.empty(count, np.uint16)
@@ -232,27 +226,27 @@ def _electrodes(source: Source, channels: NDArray[np.uint8]) -> tuple[NDArray[An
     channels = channels[np.lexsort(channels[:, [3, 2, 0, 1]].T)]
     addresses = channels[:, 4].astype(np.int64) * 256 + channels[:, 5]
     if len(np.unique(addresses)) < len(addresses):
-        raise damaged(source, _KIND, "its map has a channel twice")
+        raise source.damaged("its map has a channel twice")
     rows = channels.tolist()
     wells = [_well(row[1], row[0]) for row in rows]
     return addresses, pd.DataFrame({"well": wells}, [f"{row[2]}{row[3]}" for row in rows])
 
 
-def _annotations(cursor: _Cursor, tags: list[range]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The metadata of each well, and that of the plate."""
-    wells, plate = {}, {}
+def _read_tags(found: Findings, cursor: _Cursor, tags: list[range]) -> dict[str, dict[str, str]]:
+    """Set the plate's barcode, and return the metadata of each well that has a tag."""
+    wells = {}
     for tag in tags:
         cursor.at = tag.start
         (kind,) = cursor.fields("H34x")
         if kind == _KEY_VALUE_TAG:
             key, value = cursor.string(), cursor.string()
-            if key.lower() == "barcode" and value:
-                plate["plate"] = value
+            if key.lower() == "barcode":
+                found.add_metadata(plate=value)
         elif kind == _WELL_TAG:
             column, row, flags = cursor.fields("2B2xB")
             group = _treatment(cursor, tag.stop) or ("control" if flags & 2 else "")
             wells[_well(row, column)] = {"group": group} if group else {}
-    return wells, plate
+    return wells
 
 
 def _treatment(cursor: _Cursor, end: int) -> str:

@@ -1,27 +1,15 @@
 """Multi Channel Systems HDF5, as the DataManager exports it."""
 
 import datetime as dt
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from mea_leaders.core.recording import Recording
-from mea_leaders.io.assemble import (
-    Spikes,
-    as_segments,
-    assemble,
-    joined,
-    natural,
-    split_units,
-)
-from mea_leaders.io.containers.checks import no_spikes
 from mea_leaders.io.containers.hdf5 import Node, open_hdf5, top_names
-from mea_leaders.io.format import Format, ReadOptions
-from mea_leaders.io.limits import check_limit
-from mea_leaders.io.source import Source
-from mea_leaders.io.timebase import times_in_seconds
+from mea_leaders.io.findings import concatenate_trains
+from mea_leaders.io.format import Findings, Format, ReadOptions, Source
+from mea_leaders.io.labels import natural
+from mea_leaders.utils.arrays import Rows
 
 _MC_RACK = b"MCSSTRM"
 _UNITS = {0: "s", -3: "ms", -6: "us", -9: "ns"}
@@ -32,7 +20,7 @@ _KINDS = {
 }
 
 
-def _read(source: Source, options: ReadOptions) -> list[Recording]:
+def _read(source: Source, options: ReadOptions) -> list[Findings]:
     if source.head.startswith(_MC_RACK):
         raise source.error(
             "is an MC_Rack .mcd file, whose layout is not published. Export its spikes as HDF5 "
@@ -44,58 +32,52 @@ def _read(source: Source, options: ReadOptions) -> list[Recording]:
                 "is a Multi Channel Systems file of a kind that we cannot read, such as a CMOS-MEA "
                 "file. Export its spikes as a table of time_s and electrode."
             )
-        parts = {}
+        results = []
         for name in sorted(data.names(), key=natural):
-            if spikes := _spikes(data[name], options):
-                spikes.metadata = _metadata(data)
-                parts[name] = assemble(source, spikes)
-        if not parts:
-            raise no_spikes(source, "raw voltage or events", "in Multi Channel Analyzer")
-        return as_segments(parts)
+            if kind := next((kind for kind in _KINDS if _spike_streams(data[name], kind)), None):
+                results.append(found := Findings(source, options, segment=name))
+                _set_spikes(found, data[name], kind)
+                _set_metadata(found, data)
+        if not results:
+            raise source.no_spikes("raw voltage or events", "in Multi Channel Analyzer")
+        return results
 
 
-def _spikes(recording: Node, options: ReadOptions) -> Spikes | None:
-    kind = next((kind for kind in _KINDS if _spike_streams(recording, kind)), None)
-    if kind is None:
-        return None
-    stream, notes = _chosen(_spike_streams(recording, kind), options)
+def _set_spikes(found: Findings, recording: Node, kind: str) -> None:
+    stream = _chosen_stream(found, _spike_streams(recording, kind))
     info_name, key, prefix = _KINDS[kind]
     info = stream[info_name]
-    check_limit(info.source.path, "electrodes", sum(info.shape))
+    found.source.check_limit("electrodes", info.size)
     ids = info.numbers(key)
     order = np.argsort(ids)
     entities = [stream.get(f"{prefix}{entity}") for entity in ids[order]]
-    check_limit(info.source.path, "spikes", sum(max(e.shape, default=0) for e in entities if e))
-    ticks, entity_index = joined([e.numbers() if e else np.empty(0) for e in entities])
-    times, assumed = times_in_seconds(info.source, ticks, _unit(info), options)
-    table, rows = _electrodes(stream, info, order, notes)
-    spikes = Spikes(times, rows[entity_index], table, notes=notes + assumed)
-    split_units(spikes, ids[order][entity_index])
+    found.source.check_limit("spikes", sum(entity.size for entity in entities if entity))
+    ticks, entity_index = concatenate_trains([e.numbers() if e else np.empty(0) for e in entities])
+    found.index = _set_electrodes(found, stream, info, order)[entity_index]
+    found.times_s = found.in_seconds(ticks, _unit(info))
+    found.split_units(ids[order][entity_index])
     start, duration = recording.attr("TimeStamp", 0), recording.attr("Duration", 0)
     if duration > 0:
-        spikes.start_s, spikes.stop_s = start / 1e6, (start + duration) / 1e6
-    return spikes
+        found.start_s, found.stop_s = start / 1e6, (start + duration) / 1e6
 
 
 def _spike_streams(recording: Node, kind: str) -> dict[str, Node]:
-    names = group.names() if (group := recording.get(kind)) else []
-    streams = {name: recording[f"{kind}/{name}"] for name in sorted(names, key=natural)}
-    return {n: s for n, s in streams.items() if "spike" in str(s.attr("DataSubType", "")).lower()}
+    streams = sorted(recording.members(kind).items(), key=lambda item: natural(item[0]))
+    return {n: s for n, s in streams if "spike" in str(s.attr("DataSubType", "")).lower()}
 
 
-def _chosen(streams: dict[str, Node], options: ReadOptions) -> tuple[Node, list[str]]:
+def _chosen_stream(found: Findings, streams: dict[str, Node]) -> Node:
+    """The first stream or, of several, the one that ``--time-column`` names."""
     name = next(iter(streams))
     if len(streams) == 1:
-        return streams[name], []
+        return streams[name]
     listed = ", ".join(f"{key} ({stream.attr('Label', '')})" for key, stream in streams.items())
-    if (wanted := options.time_column or name) not in streams:
-        raise streams[name].source.error(
-            f'has no spike stream "{wanted}". Pass --time-column with one of: {listed}.'
-        )
-    return streams[wanted], [
-        f"The file has the spike streams {listed}; {wanted} is read. "
-        "Pass --time-column for another."
-    ]
+    if (name := found.options.time_column or name) not in streams:
+        remedy = f"Pass --time-column with one of: {listed}."
+        raise found.source.error(f'has no spike stream "{name}". {remedy}')
+    sentence = f"The file has the spike streams {listed}; {name} is read."
+    found.note("one_of_several", f"{sentence} Pass --time-column for another.")
+    return streams[name]
 
 
 def _unit(info: Node) -> str:
@@ -108,10 +90,8 @@ def _unit(info: Node) -> str:
     return _UNITS[next(iter(exponents), -6)]
 
 
-def _electrodes(
-    stream: Node, info: Node, order: NDArray[np.intp], notes: list[str]
-) -> tuple[pd.DataFrame, NDArray[np.intp]]:
-    """The electrode table and each entity's row in it. Sorted units share a source channel."""
+def _set_electrodes(found: Findings, stream: Node, info: Node, order: Rows) -> Rows:
+    """Set the electrode table, and return each entity's row. Sorted units share a channel."""
     channels = info.texts("SourceChannelIDs")
     if "SourceChannelLabels" in info.fields:
         named = info.texts("SourceChannelLabels")
@@ -128,19 +108,19 @@ def _electrodes(
     entities = entities.iloc[order]
     rows = entities.groupby(["well", "label", "channel"], sort=False).ngroup().to_numpy()
     table = entities.drop_duplicates().set_index("label")[["well"]]
-    if not table.index.has_duplicates:
-        return table.drop(columns="well"), rows
-    notes.append("Labels repeat, so the file's channel groups are taken as wells, by number.")
-    return table, rows
+    found.electrodes = table if table.index.has_duplicates else table.drop(columns="well")
+    if table.index.has_duplicates:
+        sentence = "Labels repeat, so the file's channel groups are taken as wells, by number."
+        found.note("named_as_wells", sentence)
+    return rows
 
 
-def _metadata(data: Node) -> dict[str, Any]:
-    metadata = {"array": name} if (name := data.attr("MeaLayout") or data.attr("MeaName")) else {}
+def _set_metadata(found: Findings, data: Node) -> None:
+    found.add_metadata(array=data.attr("MeaLayout") or data.attr("MeaName"))
     # .NET counts tenths of a microsecond from the year 1.
     if 6e17 < (ticks := data.attr("DateInTicks", 0)) < 1e18:
         start = dt.datetime.min + dt.timedelta(microseconds=ticks // 10)
-        metadata["start_time"] = start.isoformat(timespec="seconds")
-    return metadata
+        found.add_metadata(start_time=start.isoformat(timespec="seconds"))
 
 
 FORMAT = Format(

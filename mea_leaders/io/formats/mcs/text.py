@@ -7,16 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from mea_leaders.core.recording import Recording
-from mea_leaders.io.assemble import Spikes, assemble, joined
-from mea_leaders.io.format import ReadOptions
-from mea_leaders.io.limits import check_limit
-from mea_leaders.io.tabular.labels import merged, with_units
+from mea_leaders.io.findings import concatenate_trains
+from mea_leaders.io.format import Findings, ReadOptions
+from mea_leaders.io.labels import with_units
 from mea_leaders.io.tabular.shape import RAW_VOLTAGE
 from mea_leaders.io.tabular.sheet import Sheet, shown, text_format
-from mea_leaders.io.timebase import times_in_seconds
 from mea_leaders.utils.cells import Numbers, Row
 from mea_leaders.utils.headings import TIME_UNITS, parse_heading
 
@@ -26,19 +22,14 @@ _SAMPLE_GAP_S = 0.00025
 
 @dataclass
 class _Block:
+    """The rows of one electrode: a spike each, or a sample of a waveform each."""
+
     header: Row
     unit: str | None = None
     times: "array[float]" = field(default_factory=lambda: array("d"))
     voltages: "array[float]" = field(default_factory=lambda: array("f"))
     sorted_units: "array[float]" = field(default_factory=lambda: array("f"))
     lines: "array[int]" = field(default_factory=lambda: array("q"))
-
-    def seconds(
-        self, sheet: Sheet, usual: str, notes: list[str], options: ReadOptions
-    ) -> NDArray[np.float64]:
-        times, said = times_in_seconds(sheet.source, self.times, self.unit or usual, options)
-        notes += said
-        return times
 
 
 def _is_section(row: Row) -> bool:
@@ -55,7 +46,7 @@ def _blocks(sheet: Sheet, rows: Iterator[Row], waveforms: bool) -> tuple[list[_B
             if len(row.cells) < 2:
                 raise sheet.damaged(row.line, "names no electrode")
             blocks.append(_Block(row))
-            check_limit(sheet.source.path, "electrodes", len(blocks))
+            sheet.source.check_limit("electrodes", len(blocks))
         elif _is_section(row):
             return blocks, row
         elif not blocks or first.startswith("```"):
@@ -67,7 +58,7 @@ def _blocks(sheet: Sheet, rows: Iterator[Row], waveforms: bool) -> tuple[list[_B
         else:
             numbers = numbers or Numbers("," if "," in first else ".")
             _add(sheet, blocks[-1], row, numbers, waveforms)
-            check_limit(sheet.source.path, "spikes", count := count + 1)
+            sheet.source.check_limit("spikes", count := count + 1)
     return blocks, None
 
 
@@ -75,9 +66,8 @@ def _add(sheet: Sheet, block: _Block, row: Row, numbers: Numbers, waveforms: boo
     width = len(block.header.cells)
     if (time := numbers.parse(row.cells[0])) is None:
         # The first rows may have been whole numbers, which show no decimal mark.
-        time = Numbers(",").parse(row.cells[0]) if sheet.delimiter != "," else None
-    if time is None:
-        raise sheet.damaged(row.line, f"has {shown(row.cells[0])} where a spike time should be")
+        other = numbers if sheet.delimiter == "," else Numbers(",")
+        time = sheet.spike_time(row, row.cells[0], other)
     if row.fields < width and sheet.open_end and row.line == sheet.lines:
         raise sheet.damaged(row.line, "has lost its last cells")
     block.times.append(time)
@@ -88,7 +78,7 @@ def _add(sheet: Sheet, block: _Block, row: Row, numbers: Numbers, waveforms: boo
         block.lines.append(row.line)
 
 
-def _read_experimenter(sheet: Sheet, options: ReadOptions) -> list[Recording]:
+def _read_experimenter(sheet: Sheet, options: ReadOptions) -> list[Findings]:
     rows = sheet.rows()
     if not any(" ".join(row.cells).lower().startswith("instantaneous param") for row in rows):
         raise sheet.error(
@@ -101,29 +91,33 @@ def _read_experimenter(sheet: Sheet, options: ReadOptions) -> list[Recording]:
             f"ends at line {sheet.lines:,}, among its spikes and before Binned Parameters, so it "
             "is truncated. Copy or export it again."
         )
-    notes: list[str] = []
+    found = Findings(sheet.source, options, start_s=0.0)
     labels = [block.header.cells[1] for block in blocks]
-    trains = [block.seconds(sheet, "s", notes, options) for block in blocks]
+    trains = [found.in_seconds(block.times, block.unit or "s") for block in blocks]
     last_bin, counts = _summaries(sheet, section, rows)
     if sheet.open_end and counts:
         counts.popitem()  # It may have lost digits, and the spikes are whole all the same.
-    found = dict(zip(labels, map(len, trains), strict=True))
-    if len(found) < len(labels):
+    listed = dict(zip(labels, map(len, trains), strict=True))
+    if len(listed) < len(labels):
         raise sheet.error("has two blocks for one electrode. Export one analyzer at a time.")
     for label, count in counts.items():
-        if found.get(label, 0) != count:
+        if listed.get(label, 0) != count:
             raise sheet.error(
-                f"lists {found.get(label, 0):,} spikes on electrode {shown(label)}, but its "
+                f"lists {listed.get(label, 0):,} spikes on electrode {shown(label)}, but its "
                 f"Numerical Results count {count:,}, so it is damaged. Export it again."
             )
     if not counts:
-        notes.append("The file has no Numerical Results to check against, and may be truncated.")
-    if found.get("Ref"):
-        notes.append("The reference electrode has spikes, which are kept. Pass --exclude Ref.")
-    times, index = joined(trains)
-    stop = None if last_bin is None else max(last_bin, float(times.max(initial=0)))
-    electrodes, index = merged(pd.DataFrame(index=labels), index)
-    return assemble(sheet.source, Spikes(times, index, electrodes, 0.0, stop, notes=notes))
+        sentence = "The file has no Numerical Results to check against, and may be truncated."
+        found.note("may_be_truncated", sentence)
+    if listed.get("Ref"):
+        sentence = "The reference electrode has spikes, which are kept. Pass --exclude Ref."
+        found.note("reference_kept", sentence)
+    found.times_s, found.index = concatenate_trains(trains)
+    if last_bin is not None:
+        found.stop_s = max(last_bin, float(found.times_s.max(initial=0)))
+    found.electrodes = pd.DataFrame(index=labels)
+    found.sort_electrodes()
+    return [found]
 
 
 def _summaries(
@@ -146,7 +140,7 @@ def _summaries(
     return last_bin, counts
 
 
-def _read_datatool(sheet: Sheet, options: ReadOptions) -> list[Recording]:
+def _read_datatool(sheet: Sheet, options: ReadOptions) -> list[Findings]:
     headers = [row for row in sheet.sample if row.cells[0].lower() == "t"]
     if headers and not any(cell.lower().startswith("spike") for cell in headers[0].cells):
         raise sheet.error(RAW_VOLTAGE)
@@ -159,10 +153,10 @@ def _read_datatool(sheet: Sheet, options: ReadOptions) -> list[Recording]:
     labels = [name[-1] for name in names]
     if len(set(labels)) < len(labels):
         labels = [" ".join(name) for name in names]
-    notes: list[str] = []
+    found = Findings(sheet.source, options)
     trains, keys, peaks, lengths = [], [], [], set()
     for block, label in zip(blocks, labels, strict=True):
-        times = block.seconds(sheet, "ms", notes, options)
+        times = found.in_seconds(block.times, block.unit or "ms")
         steps, adjacent = np.diff(times), np.diff(np.asarray(block.lines)) == 1
         follows = adjacent & (steps > 0) & (steps < _SAMPLE_GAP_S)
         starts = np.flatnonzero(np.r_[True, ~follows][: len(times)])
@@ -171,25 +165,25 @@ def _read_datatool(sheet: Sheet, options: ReadOptions) -> list[Recording]:
                 peaks.append(times[start + np.argmax(block.voltages[start:stop])] - times[start])
                 lengths.add(stop - start)
             if stop - start < max(lengths) and block is blocks[-1]:
-                raise sheet.damaged(
-                    block.lines[-1], "ends a waveform early, as in a truncated file"
-                )
+                raise sheet.damaged(block.lines[-1], "ends a waveform early, as if truncated")
         units = np.asarray(block.sorted_units)[starts].astype(int)
         for unit in np.unique(units) if len(units) else [0]:
             trains.append(times[starts[units == unit]])
             keys.append((label, str(unit)))
-    times, index = joined(trains)
+    found.times_s, found.index = concatenate_trains(trains)
     if peaks:
         # One shift for all keeps the order in which the spikes were detected.
         shift = float(np.quantile(peaks, 0.5, method="lower"))
-        times = np.round(times + shift, 9)
-        notes.append(
+        found.times_s = np.round(found.times_s + shift, 9)
+        found.note(
+            "waveform_times",
             f"Each spike is a waveform; its time is taken {1000 * shift:.3g} ms after the first "
-            "sample, where the median one peaks."
+            "sample, where the median one peaks.",
         )
-    table = with_units(pd.DataFrame(index=[key[0] for key in keys]), [key[1] for key in keys])
-    electrodes, index = merged(table, index)
-    return assemble(sheet.source, Spikes(times, index, electrodes, notes=notes))
+    sites = pd.DataFrame(index=[label for label, _ in keys])
+    found.electrodes = with_units(sites, [unit for _, unit in keys])
+    found.sort_electrodes()
+    return [found]
 
 
 def _electrode_name(header: Row) -> list[str]:

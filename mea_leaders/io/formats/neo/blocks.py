@@ -6,9 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from mea_leaders.core.recording import Recording
-from mea_leaders.io.assemble import as_segments
-from mea_leaders.io.containers.checks import no_spikes, parsing
-from mea_leaders.io.limits import check_limit
+from mea_leaders.io.assemble import named_segments
+from mea_leaders.io.containers.checks import parsing
 from mea_leaders.io.source import Source
 
 # What Neo adds for its own bookkeeping.
@@ -35,13 +34,13 @@ def from_blocks(source: Source, blocks: Sequence[Any]) -> list[Recording]:
     parts = {}
     for number, (block, segment) in enumerate(segments, 1):
         if trains := list(segment.spiketrains):
-            check_limit(source.path, "electrodes", len(trains))
-            check_limit(source.path, "spikes", sum(len(train) for train in trains))
+            source.check_limit("electrodes", len(trains))
+            source.check_limit("spikes", sum(len(train) for train in trains))
             segment.annotations = {**block.annotations, **segment.annotations}
             for item in (segment, *trains):
                 item.annotations = {k: v for k, v in item.annotations.items() if k not in _INTERNAL}
             segment.file_origin = None
             parts[str(number)] = [Recording.from_neo(segment)]
     if not parts:
-        raise no_spikes(source, "signals or events", "in it")
-    return as_segments(parts)
+        raise source.no_spikes("signals or events", "in it")
+    return named_segments(parts)

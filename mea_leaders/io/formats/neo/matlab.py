@@ -11,9 +11,8 @@ import quantities as pq
 from mea_leaders.core.recording import Recording
 from mea_leaders.io.containers.variable import Struct, Variable, fields, scalar
 from mea_leaders.io.containers.variables import open_variables, variable_names
-from mea_leaders.io.format import Format, ReadOptions
+from mea_leaders.io.format import Format, ReadOptions, Source
 from mea_leaders.io.formats.neo.blocks import from_blocks
-from mea_leaders.io.source import Source
 from mea_leaders.utils.errors import ReadError
 from mea_leaders.utils.headings import parse_heading
 

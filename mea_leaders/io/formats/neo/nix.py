@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from mea_leaders.core.note import Note
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording
 from mea_leaders.io.containers.hdf5 import open_hdf5, top_names
-from mea_leaders.io.format import Format, ReadOptions
+from mea_leaders.io.format import Format, ReadOptions, Source
 from mea_leaders.io.formats import native
 from mea_leaders.io.formats.neo.blocks import from_blocks, neo_errors
-from mea_leaders.io.limits import check_limit
-from mea_leaders.io.source import Source
 
 
-def write(recordings: Sequence[Recording], path: Path) -> list[str]:
+def write(recordings: Sequence[Recording], path: Path) -> list[Note]:
+    """Write the recordings, and return a note for each value that could be kept only as text."""
     import neo
 
-    lost: list[str] = []
+    lost: list[Note] = []
     block = neo.Block(description="Written by mea-leaders.")
     for well, recording in zip(native.well_names(recordings), recordings, strict=True):
         segment = recording.to_neo()
@@ -79,7 +79,7 @@ def _as_written(source: Source, segment: Any) -> Recording | None:
     trains = list(segment.spiketrains)
     same = [train.name for train in trains] == [*map(native.storable, entries["electrodes"].index)]
     if same and all(np.array_equal([t.t_start, t.t_stop], window) for t in trains):
-        check_limit(source.path, "spikes", sum(map(len, trains)))
+        source.check_limit("spikes", sum(map(len, trains)))
         return Recording.from_trains(trains, **entries)
     return None
 

@@ -6,21 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.core.recording import Recording
-from mea_leaders.io.assemble import (
-    Spikes,
-    as_segments,
-    assemble,
-    electrode_table,
-    joined,
-    natural,
-)
+from mea_leaders.core.note import Note
 from mea_leaders.io.containers.variable import Sparse, fields, scalar
 from mea_leaders.io.containers.variables import open_variables, variable_names
-from mea_leaders.io.format import Format, ReadOptions
-from mea_leaders.io.limits import check_limit
-from mea_leaders.io.source import Source
-from mea_leaders.io.timebase import times_in_seconds
+from mea_leaders.io.findings import concatenate_trains
+from mea_leaders.io.format import Findings, Format, ReadOptions, Source
+from mea_leaders.io.labels import channel_table, natural
 
 _TRAIN = "peak_train"
 
@@ -43,9 +34,7 @@ def _train(member: Source) -> _Train | None:
         elif (dense := train.vector()) is not None and 2 * np.count_nonzero(dense) <= len(dense):
             rows, length = np.flatnonzero(dense), len(dense)
         else:
-            raise member.error(
-                f"its {_TRAIN} is not a column with a row per sample. Export it again."
-            )
+            raise member.damaged(f"its {_TRAIN} is not a column with a row per sample")
         rate = scalar(variables.get("fs")) or scalar(fields(variables.get("pars")).get("FS"))
         artifacts = variables["artifact"].vector() if "artifact" in variables else None
         marked = 0 if artifacts is None else int(np.count_nonzero(artifacts))
@@ -78,55 +67,45 @@ def _recognises(source: Source) -> bool:
     return any(_is_train(files[n]) for n in {0, len(files) // 2})
 
 
-def _read(source: Source, options: ReadOptions) -> list[Recording]:
+def _read(source: Source, options: ReadOptions) -> list[Findings]:
     if not source.is_folder:
-        raise source.error(
-            "is one electrode of a SpyCode recording. Name the folder that holds it."
-        )
+        raise source.error("is one electrode of a SpyCode recording. Name the folder that has it.")
     phases: dict[str, dict[str, _Train]] = {}
     files, total = _mat_files(source.path), 0
-    notes = [f"{path.name} is passed over." for path in _others(source.path, files)]
+    passed_over = [f"{path.name} is passed over." for path in _others(source.path, files)]
     for path in files:
         with Source(path) as member:
             if (train := _train(member)) is None:
-                notes.append(f"{path.name} holds no {_TRAIN}, and is passed over.")
+                passed_over.append(f"{path.name} holds no {_TRAIN}, and is passed over.")
                 continue
             phase, _, label = Path(member.name).stem.rpartition("_")
         if label in phases.setdefault(phase, {}):
             raise source.error(f'has two files for electrode "{label}". Remove one.')
         phases[phase][label] = train
-        check_limit(source.path, "spikes", total := total + len(train.samples))
+        source.check_limit("spikes", total := total + len(train.samples))
     if not phases:
         raise source.error(f"has no .mat file with a {_TRAIN}. Name a SpyCode ptrain folder.")
-    return as_segments(
-        {
-            phase: assemble(source, _spikes(source, trains, options, notes))
-            for phase, trains in phases.items()
-        }
-    )
+    results = []
+    for phase, trains in phases.items():
+        notes = [Note("left_out", sentence) for sentence in passed_over]
+        results.append(found := Findings(source, options, segment=phase, notes=notes))
+        _set_spikes(found, trains)
+    return results
 
 
-def _spikes(
-    source: Source, trains: dict[str, _Train], options: ReadOptions, notes: list[str]
-) -> Spikes:
+def _set_spikes(found: Findings, trains: dict[str, _Train]) -> None:
     lengths, rates = {t.length for t in trains.values()}, {t.rate_hz for t in trains.values()}
     if len(rates) > 1:
-        raise source.error("its files give different sampling rates. Keep one recording a folder.")
-    samples, index = joined([train.samples for train in trains.values()])
-    times, assumed = times_in_seconds(
-        source,
-        np.append(samples, max(lengths)),
-        "samples",
-        options,
-        what=_TRAIN,
-        rate_hz=rates.pop(),
-    )
+        raise found.source.error("mixes sampling rates. Keep one recording in each folder.")
+    found.electrodes = channel_table(list(trains))
+    samples, found.index = concatenate_trains([train.samples for train in trains.values()])
+    found.set_samples(samples, rates.pop(), window=(0, max(lengths)))
     if len(lengths) > 1:
-        assumed.append("The electrodes' files differ in length; the longest gives the window.")
+        sentence = "The electrodes' files differ in length; the longest gives the window."
+        found.note("window_assumed", sentence)
     if artifacts := max(train.artifacts for train in trains.values()):
-        assumed.append(f"The files mark {artifacts:,} stimuli; the spikes around them are kept.")
-    table = electrode_table(list(trains))
-    return Spikes(times[:-1], index, table, 0.0, float(times[-1]), notes=notes + assumed)
+        sentence = f"The files mark {artifacts:,} stimuli; the spikes around them are kept."
+        found.note("stimuli_ignored", sentence)
 
 
 FORMAT = Format("spycode-mat", "SpyCode folder of .mat peak trains", _recognises, _read)

@@ -2,34 +2,26 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from mea_leaders.core.recording import Recording
-from mea_leaders.io.assemble import Spikes, assemble, joined, natural
-from mea_leaders.io.format import Format, ReadOptions
-from mea_leaders.io.limits import check_limit
+from mea_leaders.io.findings import concatenate_trains
+from mea_leaders.io.format import Findings, Format, ReadOptions
+from mea_leaders.io.labels import natural
 from mea_leaders.io.source import Source, plain_name
-from mea_leaders.io.tabular.body import Body, read_wide
-from mea_leaders.io.tabular.sheet import Sheet, sheets
-from mea_leaders.io.timebase import times_in_seconds
-from mea_leaders.utils.cells import Numbers
+from mea_leaders.io.tabular.body import Body, ParsedRows, read_wide
+from mea_leaders.io.tabular.sheet import sheets
 from mea_leaders.utils.errors import ReadError
 
 _MEMBER = re.compile(r"(?i)(?!\.)(.*)_([A-Z]?\d{1,4})\.(txt|csv|dat)")
 
 
-def _numbers(sheet: Sheet) -> Numbers:
-    return Numbers.detect((cell for row in sheet.sample for cell in row.cells), sheet.delimiter)
-
-
 def _length(source: Source) -> float | None:
     """The number of samples, if the file starts as a peak train does: with it, and a zero."""
     for sheet in sheets(source)[:1]:
-        numbers = _numbers(sheet)
+        numbers = sheet.number_style(sheet.sample)
         rows = [[numbers.parse(cell) for cell in row.cells] for row in sheet.sample[:3]]
         if rows and rows[0][1:] == [0] and (length := rows[0][0]) and length.is_integer():
             later = [row[0] for row in rows[1:] if row[0] is not None]
@@ -64,41 +56,38 @@ def _recognises(source: Source) -> bool:
     return bool(_MEMBER.fullmatch(source.name)) and _length(source) is not None
 
 
-def _read(source: Source, options: ReadOptions) -> list[Recording]:
+def _read(source: Source, options: ReadOptions) -> Iterator[Findings]:
     if not source.is_folder:
         raise source.error("is one electrode of a SpyCode recording. Name its folder instead.")
-    found = members(source.path)
-    if not found:
+    recordings = members(source.path)
+    if not recordings:
         raise source.error(
             "holds no SpyCode text files, whose names end in an electrode's label and whose first "
             "row is the recording's length. Name the folder that does."
         )
-    recordings = []
-    for name, files in found.items():
+    for name, files in recordings.items():
         labels = sorted(files, key=natural)
-        lengths, trains, notes, spikes = {}, [], [], 0
+        found = Findings(source, options, electrodes=pd.DataFrame(index=labels))
+        lengths, trains, total = {}, [], 0
         for label in labels:
-            lengths[label], train, said = _train(files[label])
-            trains.append(train)
-            notes += said
-            check_limit(source.path, "spikes", spikes := spikes + len(train))
+            lengths[label], parsed = _train(files[label])
+            trains.append(parsed.values)
+            found.notes += parsed.notes
+            source.check_limit("spikes", total := total + len(parsed.values))
         if len(set(lengths.values())) > 1:
-            notes.append("The files give different lengths for the recording; the longest is used.")
-        samples, index = joined(trains)
-        times, said = times_in_seconds(source, samples, "samples", options, what="its files")
-        (stop,), _ = times_in_seconds(source, [max(lengths.values())], "samples", options)
-        metadata = {}
-        if len(found) > 1:
-            metadata["well"] = name
-            notes.append("The folder holds several recordings, which are named as wells.")
-        table = pd.DataFrame(index=labels)
-        recordings += assemble(
-            source, Spikes(times, index, table, 0.0, stop, metadata, notes + said)
-        )
-    return recordings
+            sentence = "The files give different lengths for the recording; the longest is used."
+            found.note("window_assumed", sentence)
+        if len(recordings) > 1:
+            found.metadata["well"] = name
+            sentence = "The folder holds several recordings, which are named as wells."
+            found.note("named_as_wells", sentence)
+        samples, found.index = concatenate_trains(trains)
+        found.set_samples(samples, None, window=(0, max(lengths.values())))
+        yield found
 
 
-def _train(path: Path) -> tuple[float, NDArray[np.float64], list[str]]:
+def _train(path: Path) -> tuple[float, ParsedRows]:
+    """One electrode's file: the recording's length in samples, and its spikes."""
     with Source(path) as source:
         if (length := _length(source)) is None:
             raise source.error(
@@ -106,9 +95,8 @@ def _train(path: Path) -> tuple[float, NDArray[np.float64], list[str]]:
                 "it is empty or damaged. Export it again."
             )
         sheet = sheets(source)[0]
-        body = Body(sheet.sample[0].line + 1, 2, 2, 2, _numbers(sheet))
-        events = read_wide(sheet, body, [0], gaps=False)
-        return length, events.values, events.notes
+        body = Body(sheet.sample[0].line + 1, 2, 2, 2, sheet.number_style(sheet.sample))
+        return length, read_wide(sheet, body, [0], gaps=False)
 
 
 FORMAT = Format("spycode", "A folder of SpyCode peak trains as text", _recognises, _read)
