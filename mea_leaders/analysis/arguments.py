@@ -1,9 +1,11 @@
-"""Convert an analysis's argument to a ``Recording``, without finding bursts or leaders."""
+"""Conversion and checks of the arguments that the analyses share."""
 
+from numbers import Integral
 from typing import Any, TypeAlias
 
 from mea_leaders.analysis.result import Result
 from mea_leaders.core.recording import Recording, RecordingLike, as_recording
+from mea_leaders.utils.errors import ParameterError
 
 AnalysisInput: TypeAlias = "Result | RecordingLike"
 """A recording, Neo spike trains, or the bursts or leaders that were found in them."""
@@ -13,3 +15,12 @@ def recording_of(data: AnalysisInput) -> Recording:
     """The recording in which these bursts or leaders were found, or the argument as a recording."""
     found: Any = getattr(data, "bursts", data)
     return as_recording(getattr(found, "recording", found))
+
+
+def whole_number(value: Any, name: str, least: int, most: int | None = None) -> int:
+    """The argument called ``name`` as an ``int``, if it is a whole number within the limits."""
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not is_whole or value < least or (most is not None and value > most):
+        limits = f"{least} or more" if most is None else f"from {least} to {most:,}"
+        raise ParameterError(f"{name} must be a whole number, {limits}; got {value!r}.")
+    return int(value)

@@ -1,11 +1,12 @@
 """The base class of the result of an analysis of one recording."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
 from mea_leaders.core.column import Column
+from mea_leaders.core.note import Note
 
 
 class Result:
@@ -23,6 +24,9 @@ class Result:
 
     notes: tuple[str, ...]
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.describe()}>"
+
     def summary(self) -> dict[str, Any]:
         """Its columns of ``recordings.csv``. The keys are the same for every recording."""
         names = [column.name for column in self.SUMMARY_COLUMNS]
@@ -39,3 +43,8 @@ class Result:
     def _summary_values(self) -> Sequence[Any]:
         """The value of each of ``SUMMARY_COLUMNS``, in their order."""
         return [getattr(self, column.name) for column in self.SUMMARY_COLUMNS]
+
+
+def as_notes(sentences: Mapping[str, str]) -> tuple[Note, ...]:
+    """A result's ``notes``, from each note's sentence by its kind."""
+    return tuple(Note(kind, sentence) for kind, sentence in sentences.items())

@@ -1,9 +1,8 @@
-"""Where the leaders are, and how strong."""
+"""Figures of leaders: their map, their effect sizes and the paper's score."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +11,7 @@ from mea_leaders.analysis.arguments import AnalysisInput
 from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
 from mea_leaders.analysis.leaders.scores import SCORE_THRESHOLD
 from mea_leaders.core.recording import Recording
-from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.draw import Axes, draw
 from mea_leaders.plot.chart.model import (
     BLACK,
     GREY,
@@ -25,33 +24,93 @@ from mea_leaders.plot.chart.model import (
     Rule,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _MOST_RANKED = 14
+# In points: about the width of the map, and the smallest marker that is easy to see.
 _MAP_POINTS, _SMALLEST_CLEAR = 215, 3.0
 
 
 def leader_map(leaders: AnalysisInput, *, ax: Axes | None = None) -> Axes:
-    """The array, coloured by the share of bursts that each electrode opens, with leaders ringed."""
+    """Draw the array, coloured by the share of bursts that each electrode opens. Leaders are ringed.
+
+    Parameters
+    ----------
+    leaders
+        From ``find_leaders``; or bursts or a recording, whose leaders are then found first.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> leaders = ml.find_leaders(ml.simulators.planted())
+    >>> ml.plot.leader_map(leaders).get_title()
+    'Who opens the bursts'
+    """
     return draw(map_chart(as_leaders(leaders)), ax)
 
 
 def leader_strength(leaders: AnalysisInput, *, ax: Axes | None = None) -> Axes:
-    """The strongest electrodes' excess share of bursts, with 95% intervals."""
+    """Plot the strongest electrodes' excess share of bursts, with 95% intervals.
+
+    Parameters
+    ----------
+    leaders
+        From ``find_leaders``; or bursts or a recording, whose leaders are then found first.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> leaders = ml.find_leaders(ml.simulators.planted())
+    >>> ml.plot.leader_strength(leaders).get_title()
+    'How strong the leaders are'
+    """
     return draw(strength_chart(as_leaders(leaders)), ax)
 
 
 def leader_scores(leaders: AnalysisInput, *, ax: Axes | None = None) -> Axes:
-    """The papers' leadership score against firing rate."""
+    """Plot the papers' leadership score against each electrode's firing rate.
+
+    Parameters
+    ----------
+    leaders
+        From ``find_leaders``; or bursts or a recording, whose leaders are then found first.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> leaders = ml.find_leaders(ml.simulators.planted())
+    >>> ml.plot.leader_scores(leaders).get_title()
+    "The paper's score"
+    """
     return draw(score_chart(as_leaders(leaders)), ax)
 
 
 def charts(leaders: Leaders) -> list[Chart]:
+    """The charts of its section of a recording's page."""
     return [map_chart(leaders), strength_chart(leaders), score_chart(leaders)]
 
 
 def map_chart(leaders: Leaders) -> Chart:
+    """The array, coloured by the share of the bursts that each electrode opens."""
     recording, columns = leaders.bursts.recording, leaders.electrode_columns()
     title = "Who opens the bursts"
     if not recording.n_electrodes:
@@ -60,26 +119,21 @@ def map_chart(leaders: Leaders) -> Chart:
     shown = np.isfinite(xy).all(axis=1)
     margin = max(0.7 * pitch, 0.025 * np.ptp(xy[shown], axis=0).max())
     low, high = xy[shown].min(axis=0) - margin, xy[shown].max(axis=0) + margin
-    size = float(
-        np.clip(
-            0.72 * _MAP_POINTS * pitch / (high - low).max(),
-            1.2 if shown.sum() > 2000 else _SMALLEST_CLEAR,
-            26,
-        )
-    )
+    pitch_points = _MAP_POINTS * pitch / (high - low).max()
+    smallest = 1.2 if shown.sum() > 2000 else _SMALLEST_CLEAR
+    size = float(np.clip(0.72 * pitch_points, smallest, 26))
     labels = recording.labels.tolist()
     percent = 100 * columns["bursts_opened"] / (leaders.n_tested or np.nan)
     percent[recording.spike_counts == 0] = np.nan
+    # Labels are written on the markers only if the longest one fits.
     texts = labels if size >= 4.4 * max(map(len, labels)) + 3 else None
     layers = [Points(xy[:, 0], xy[:, 1], size=size, values=percent, texts=texts, keys=labels)]
     if _SMALLEST_CLEAR <= size <= 5:  # These have no outline, and pale ones would not show.
         layers.insert(0, Points(xy[:, 0], xy[:, 1], color=GREY, size=size + 0.8))
     for chosen, label, color in _kinds(columns)[:2]:
         if chosen.any():
-            ring = max(size + 3.5, 7)
-            layers.append(
-                Points(xy[chosen, 0], xy[chosen, 1], label, color, marker="ring", size=ring)
-            )
+            x_um, y_um = xy[chosen].T
+            layers.append(Points(x_um, y_um, label, color, "ring", ring_size(size)))
     caption = (
         "Darker electrodes open more of the bursts from rest; grey ones have no value. A doubtful "
         "first spike shares its credit, which understates leaders here."
@@ -96,6 +150,7 @@ def map_chart(leaders: Leaders) -> Chart:
 
 
 def strength_chart(leaders: Leaders) -> Chart:
+    """The strongest electrodes' excess share of bursts."""
     columns, title = leaders.electrode_columns(), "How strong the leaders are"
     known = np.flatnonzero(np.isfinite(columns["excess_share"]))
     if not len(known):
@@ -106,9 +161,8 @@ def strength_chart(leaders: Leaders) -> Chart:
     layers: list[Layer] = [Rule(y=0.0)]
     for chosen, label, color in _kinds(columns):
         if len(at := np.flatnonzero(chosen[rows])):
-            y, low, high = (
-                100 * columns[f"excess_{n}"][rows[at]] for n in ("share", "low", "high")
-            )
+            names = "excess_share", "excess_low", "excess_high"
+            y, low, high = (100 * columns[name][rows[at]] for name in names)
             keys = labels[at].tolist()
             layers.append(Points(at, y, label, color, size=7, low=low, high=high, keys=keys))
     return Chart(
@@ -122,6 +176,7 @@ def strength_chart(leaders: Leaders) -> Chart:
 
 
 def score_chart(leaders: Leaders) -> Chart:
+    """The papers' score against firing rate."""
     columns, title = leaders.electrode_columns(), "The paper's score"
     known = np.isfinite(columns["score"]) & (columns["rate_hz"] > 0)
     if not known.any():
@@ -136,12 +191,18 @@ def score_chart(leaders: Leaders) -> Chart:
     caption = (
         "How many standard deviations more bursts an electrode triggers than its rate predicts."
     )
-    if endless := np.count_nonzero(np.isinf(columns["score"])):
-        caption += f" Not shown: {endless:,} with an infinite score, having no quiet spikes."
+    if infinite := np.count_nonzero(np.isinf(columns["score"])):
+        caption += f" Not shown: {infinite:,} with an infinite score, having no quiet spikes."
     return Chart(title, caption, Axis("rate (spikes/s)", log=True), Axis("score α"), layers)
 
 
+def ring_size(marker_size: float) -> float:
+    """The diameter, in points, of a ring around one of the map's markers."""
+    return max(marker_size + 3.5, 7)
+
+
 def _kinds(columns: dict[str, NDArray]) -> list[tuple[NDArray[np.bool_], str, str]]:
+    """The mask, label and colour of confirmed leaders, the paper's other leaders, and the rest."""
     confirmed, by_rule = columns["confirmed"], columns["leader"]
     return [
         (confirmed, "confirmed leader", VERMILION),
@@ -163,6 +224,6 @@ def _places(recording: Recording) -> tuple[NDArray[np.float64], float]:
     pitch = float(np.median(KDTree(sites).query(sites, 2)[0][:, 1])) if len(sites) > 1 else 100.0
     # Sorted units of one electrode would hide each other, so they are set round it.
     for crowded in np.flatnonzero(units > 1):
-        turn = np.linspace(0, 2 * np.pi, units[crowded], endpoint=False)
-        xy[known[site == crowded]] += pitch / 4 * np.column_stack([np.cos(turn), np.sin(turn)])
+        angle = np.linspace(0, 2 * np.pi, units[crowded], endpoint=False)
+        xy[known[site == crowded]] += pitch / 4 * np.column_stack([np.cos(angle), np.sin(angle)])
     return xy, pitch / (2 if units.max() > 1 else 1)

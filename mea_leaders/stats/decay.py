@@ -1,8 +1,9 @@
-"""Fitting y = A exp(−k x) + C: an exponential in distance, or a power law in its logarithm.
+"""Least-squares fit of y = A exp(−k x) + C, with a confidence interval for the rate k.
 
-The interval for k holds the values at which the least-squares condition is met within its sampling
-error. That condition is linear in y, so it needs only y's covariance, and where the data hardly
-bound k the interval is wide or open, as it should be.
+With distance as x it is an exponential, and with the logarithm of distance a power law. The
+interval holds the rates at which the least-squares condition is met within its sampling error. That
+condition is linear in y, so it needs only y's covariance, and where the data hardly bound k the
+interval is wide or open.
 """
 
 import math
@@ -22,7 +23,10 @@ _STEEPEST_FIRST_STEP = 5.0
 
 
 class Decay(NamedTuple):
-    """``rate`` is k. An end of its interval that the data leave open is infinite."""
+    """A fit: ``amplitude`` is A, ``rate`` is k with its 95% interval, and ``floor`` is C.
+
+    An end of the interval that the data leave open is infinite.
+    """
 
     amplitude: float = math.nan
     rate: float = math.nan
@@ -43,28 +47,27 @@ def fit_decay(
     step, weights = x - x[0], weights / weights.sum()
     rates = _FALLS / step[-1]
     rates = rates[rates * step[1] <= _STEEPEST_FIRST_STEP]
-    shapes, free, heights, floors = _linear_fits(step, y, weights, rates, floor)
-    misfit = weights @ (y[:, None] - np.maximum(heights, 0) * shapes - floors) ** 2
-    best = int(misfit.argmin())
-    if heights[best] <= 1e-12 or best == 0:
+    shapes, free, amplitudes, floors = _linear_fits(step, y, weights, rates, floor)
+    residual = weights @ (y[:, None] - np.maximum(amplitudes, 0) * shapes - floors) ** 2
+    best = int(residual.argmin())
+    if amplitudes[best] <= 1e-12 or best == 0:
         return Decay()
     # y @ contrast is positive where the fit would gain from a higher rate. It is the change of
     # shape with the rate, less what a change of A or C could do as well.
     change = -step[:, None] * shapes
     change -= (floors > 0) * (weights @ change)
-    contrast = weights[:, None] * (
-        change - free * (weights @ (free * change)) / (weights @ free**2)
-    )
-    pull, margin = y @ contrast, margins(contrast)
-    spread = weights @ (y - weights @ y) ** 2
-    rate = _crossing(rates, pull, best, 1 if pull[best] > 0 else -1)
-    if not spread or math.isinf(rate):
+    along_amplitude = free * (weights @ (free * change)) / (weights @ free**2)
+    contrast = weights[:, None] * (change - along_amplitude)
+    score, margin = y @ contrast, margins(contrast)
+    variance = weights @ (y - weights @ y) ** 2
+    rate = _zero_crossing(rates, score, best, 1 if score[best] > 0 else -1)
+    if not variance or math.isinf(rate):
         return Decay()
     above = max(1, int(np.searchsorted(rates, rate)))
-    low = min(rate, _crossing(rates, pull - margin, above, -1))
-    high = max(rate, _crossing(rates, pull + margin, above - 1, 1))
+    low = min(rate, _zero_crossing(rates, score - margin, above, -1))
+    high = max(rate, _zero_crossing(rates, score + margin, above - 1, 1))
     shape, _, (height,), (level,) = _linear_fits(step, y, weights, np.array([rate]), floor)
-    r_squared = 1 - weights @ (y - height * shape[:, 0] - level) ** 2 / spread
+    r_squared = 1 - weights @ (y - height * shape[:, 0] - level) ** 2 / variance
     amplitude = height * math.exp(min(rate * x[0], 700))
     return Decay(float(amplitude), rate, low, high, float(r_squared), float(level))
 
@@ -75,14 +78,15 @@ def _linear_fits(
     """For each rate: the shape, the part of it that C cannot stand in for, and the best A and C."""
     shapes = np.exp(-np.outer(step, rates))
     mean = weights @ shapes
-    heights = (weights * y) @ (shapes - mean) / (weights @ (shapes - mean) ** 2 + 1e-300)
-    floors = weights @ y - heights * mean
-    floors *= floor & (floors > 0) & (heights > 0) & (rates > 0)
+    amplitudes = (weights * y) @ (shapes - mean) / (weights @ (shapes - mean) ** 2 + 1e-300)
+    floors = weights @ y - amplitudes * mean
+    # A floor is kept only where it is allowed and positive, under a curve that falls.
+    floors *= floor & (floors > 0) & (amplitudes > 0) & (rates > 0)
     free = shapes - (floors > 0) * mean
     return shapes, free, (weights * y) @ free / (weights @ free**2), np.abs(floors)
 
 
-def _crossing(rates: Floats, values: Floats, start: int, direction: int) -> float:
+def _zero_crossing(rates: Floats, values: Floats, start: int, direction: int) -> float:
     """The first rate from ``start`` on at which falling ``values`` cross zero."""
     rates, values = rates[start::direction], direction * values[start::direction]
     past = int((values <= 0).argmax())

@@ -9,3 +9,10 @@ Index = NDArray[np.int32]
 """For each spike, its electrode's row in the electrode table."""
 Rows = NDArray[np.int64]
 """Row numbers or counts."""
+
+
+def place_among(chosen: Rows, n: int) -> Rows:
+    """For each of ``n`` rows, its index in ``chosen``. All others get the index ``len(chosen)``."""
+    places = np.full(n, len(chosen))
+    places[chosen] = np.arange(len(chosen))
+    return places

@@ -1,18 +1,21 @@
-"""Burst parameters chosen from the data.
+"""Automatic choice of burst parameters from the data.
 
 The gap follows from the firing between bursts. The two thresholds, of spikes and of electrodes,
 are set above what time-shifted surrogates reach. No step looks at which electrode fired
 first, so the choice cannot favour a leader.
+
+A run of spikes is measured in three ways: its *peak* is the most spikes within the window, its
+*width* the most electrodes within 50 ms, and its *size* its number of spikes. It is *dense* if its
+peak makes it a burst. The *broad threshold* is the width that makes any other run a burst.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median_low
 
 import numpy as np
 import quantities as pq
-from numpy.typing import NDArray
 
 from mea_leaders.analysis.bursts import runs
 from mea_leaders.analysis.bursts.parameters import BROAD_WINDOW_MS, BurstParams
@@ -20,7 +23,7 @@ from mea_leaders.analysis.spikes.background import active_electrodes, background
 from mea_leaders.analysis.spikes.surrogates import shifted_stretches
 from mea_leaders.core.recording import Recording, RecordingLike, as_recording
 from mea_leaders.core.units import time_tolerance
-from mea_leaders.utils.arrays import Floats, Index, Rows
+from mea_leaders.utils.arrays import Floats, Index, Mask, Rows
 from mea_leaders.utils.seeds import random_generator
 
 _WINDOW_MS = 20.0
@@ -33,9 +36,10 @@ _LEAST_SPIKES, _LEAST_ELECTRODES = 10, 4
 
 @dataclass(frozen=True)
 class Survey:
-    """What one recording has to say about its parameters. Small, and made of plain numbers.
+    """The burst parameters that suit one recording, and the range that it would tolerate.
 
-    Surveys of several recordings are pooled to give them one set of parameters.
+    Surveys of several recordings are pooled to give them one set of parameters. They hold plain
+    numbers only, so that they can be cached.
     """
 
     gap_ms: float
@@ -47,96 +51,125 @@ class Survey:
     most_electrodes: int
     """A higher one would miss moments at which half the active electrodes fire."""
     bursts: int
+    """How many bursts its own parameters find."""
     needs_broad: bool
+    """Whether the broad threshold finds bursts that the threshold of spikes misses."""
 
 
 def choose_burst_params(
-    recordings: "RecordingLike | Iterable[Recording]", *, seed: int = 0
+    recordings: "RecordingLike | Sequence[Recording]", *, seed: int = 0
 ) -> BurstParams:
-    """Parameters for one recording, or one set for a list of recordings that will be compared."""
-    several = isinstance(recordings, list | tuple) and all(map(_is_whole, recordings))
-    each = list(recordings) if several and recordings else [recordings]  # type: ignore[arg-type]
+    """Choose burst parameters for one recording, or one set for recordings that will be compared.
+
+    The window is 20 ms. The gap follows from the firing rate between bursts, and the thresholds are
+    set above what time-shifted surrogates reach.
+
+    Parameters
+    ----------
+    recordings
+        A recording or Neo spike trains, or a list of recordings.
+    seed
+        For the surrogates.
+
+    Returns
+    -------
+    BurstParams
+        The parameters, which ``find_bursts`` takes.
+
+    References
+    ----------
+    Eckmann, Jacobi, Marom, Moses and Zbinden (2008), New Journal of Physics 10, 015011,
+    section 2.3.2, defines the parameters. ``docs/methods/bursts.md`` describes our choice of them.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> days = [ml.simulators.planted(seed=seed) for seed in (1, 2)]
+    >>> params = ml.choose_burst_params(days)
+    >>> [len(ml.find_bursts(day, params)) for day in days]
+    [180, 180]
+    """
+    each = recordings if isinstance(recordings, list | tuple) else []
+    # A list of Neo spike trains, which are arrays, is one recording.
+    if not each or any(isinstance(item, np.ndarray) for item in each):
+        each = [recordings]  # type: ignore[list-item]
     return pool([survey(as_recording(recording), seed) for recording in each])
 
 
-def _is_whole(item: object) -> bool:
-    return not isinstance(item, np.ndarray)  # a neo.SpikeTrain is an array
-
-
 def survey(recording: Recording, seed: int) -> Survey:
-    """Measure what ``pool`` needs to know about one recording."""
+    """Find the burst parameters that suit one recording, in the form that ``pool`` takes."""
     gap_ms = _gap_ms(recording)
     n = recording.n_electrodes
 
-    def peaks(times: Floats, index: Index, gap_ms: float) -> Rows:
+    def measure_runs(times: Floats, index: Index, gap_ms: float) -> Rows:
         slack = time_tolerance(times)
         limits = _WINDOW_MS / 1e3 - slack, BROAD_WINDOW_MS / 1e3 - slack, gap_ms / 1e3 + slack
-        return runs.peaks(times, index, n, *limits)
+        return runs.peaks(times, index, n, *limits).T
 
     # Surrogates are judged with the widest gap, so that their peaks bound those at any pooled gap.
-    stretches = shifted_stretches(recording, random_generator(seed, 0))
-    chance_spikes, chance_widths = 0, np.zeros(n + 1)
-    for times, index, weight in stretches:
-        found = peaks(times, index, _GAPS_MS[-1])
-        chance_spikes = max(chance_spikes, int(found[:, 0].max(initial=0)))
-        chance_widths += weight * np.bincount(found[:, 1], minlength=n + 1)
-    spikes, widths, sizes = peaks(recording.times, recording.electrode_index, gap_ms).T
+    chance_peak, chance_widths = 0, np.zeros(n + 1)
+    for times, index, weight in shifted_stretches(recording, random_generator(seed, 0)):
+        peaks, widths, _ = measure_runs(times, index, _GAPS_MS[-1])
+        chance_peak = max(chance_peak, int(peaks.max(initial=0)))
+        chance_widths += weight * np.bincount(widths, minlength=n + 1)
+    peaks, widths, sizes = measure_runs(recording.times, recording.electrode_index, gap_ms)
 
-    min_spikes = max(_LEAST_SPIKES, int(1.1 * chance_spikes) + 2)
+    # The threshold of spikes is above chance, and at least 15% of a typical burst's peak.
+    min_spikes = max(_LEAST_SPIKES, int(1.1 * chance_peak) + 2)
     safe = max(_LEAST_ELECTRODES, int(1.05 * np.flatnonzero(chance_widths).max(initial=0)) + 1)
-    real = (spikes >= min_spikes) | (widths >= safe)
+    real = (peaks >= min_spikes) | (widths >= safe)
     if real.any():
-        min_spikes = max(min_spikes, round(0.15 * _weighted_median(spikes[real], sizes[real])))
-    dense = spikes >= min_spikes
+        typical_peak = np.quantile(peaks[real], 0.5, weights=sizes[real], method="inverted_cdf")
+        min_spikes = max(min_spikes, round(0.15 * int(typical_peak)))
+    dense = peaks >= min_spikes
+
+    # The broad threshold lies between ``safe``, which chance never reaches, and half the array.
     least = _lowest_tolerable(widths[~dense], int(dense.sum()), chance_widths, safe)
     half = max(_LEAST_ELECTRODES, math.ceil(active_electrodes(recording) / 2))
     threshold = _valley(widths, safe, half) if safe < half else max(least, half)
     threshold = _above_aborted(threshold, widths, sizes, dense, math.ceil(1.5 * half))
-    thin = sizes[~dense & (widths >= threshold)]
-    total = int(dense.sum()) + len(thin)
-    needs_broad = _are_bursts(thin, sizes[dense])
+
+    # The runs that only this threshold adds are bursts, unless they are very few, or so much
+    # smaller than the dense ones that they are the largest of the aborted bursts.
+    added = sizes[~dense & (widths >= threshold)]
+    total = int(dense.sum()) + len(added)
+    are_many = len(added) >= 2 and len(added) / total > 0.01
+    needs_broad = are_many and not _stand_apart(added, sizes[dense])
     return Survey(gap_ms, min_spikes, least, threshold, max(half, threshold), total, needs_broad)
 
 
-def _lowest_tolerable(widths: Rows, dense: int, chance: NDArray[np.float64], safe: int) -> int:
-    """Lower the broad threshold from ``safe`` while most of what that adds is real, and chance
-    stays a small share of all the bursts."""
+def _lowest_tolerable(widths: Rows, dense: int, chance: Floats, safe: int) -> int:
+    """The lowest broad threshold at which chance bursts stay a small share of all bursts.
+
+    It is lowered from ``safe`` while most of what that adds is real. ``chance`` is the expected
+    number of chance runs of each width.
+    """
     threshold = safe
     while threshold > _LEAST_ELECTRODES:
-        false, found = chance[threshold - 1 :].sum(), np.count_nonzero(widths >= threshold - 1)
+        by_chance = chance[threshold - 1 :].sum()
+        found = np.count_nonzero(widths >= threshold - 1)
         added = found - np.count_nonzero(widths >= safe)
-        if false > _CHANCE_SHARE * (dense + found) or added < 3 * false:
+        if by_chance > _CHANCE_SHARE * (dense + found) or added < 3 * by_chance:
             break
         threshold -= 1
     return threshold
 
 
-def _above_aborted(
-    threshold: int, widths: Rows, sizes: Rows, dense: NDArray[np.bool_], highest: int
-) -> int:
-    """On a small array the largest aborted bursts reach half the electrodes. Raise the threshold
-    for as long as all that this loses are a minority that stand apart in size."""
+def _above_aborted(threshold: int, widths: Rows, sizes: Rows, dense: Mask, highest: int) -> int:
+    """The broad threshold, raised above the largest aborted bursts.
+
+    On a small array those reach half the electrodes. It rises for as long as the runs that it loses
+    are a minority, and much smaller than the rest.
+    """
     found = dense | (widths >= threshold)
     widths, sizes, dense = widths[found], sizes[found], dense[found]
     for width in np.unique(widths[~dense & (widths < highest)]).tolist():
         lost = ~dense & (widths <= width)
-        if not _stand_apart(sizes[lost], sizes[~lost]) or _overlap(
-            sizes[lost & (widths == width)], sizes[~lost]
-        ):
+        kept, just_lost = sizes[~lost], sizes[lost & (widths == width)]
+        if not _stand_apart(sizes[lost], kept) or _overlap(just_lost, kept):
             break
         threshold = width + 1
     return threshold
-
-
-def _are_bursts(thin: Rows, dense: Rows) -> bool:
-    """Whether the runs that only the broad test finds, of these sizes, are worth that test.
-
-    A minority that stand apart in size from the other bursts are the largest of the aborted ones.
-    """
-    share = len(thin) / max(1, len(thin) + len(dense))
-    if len(thin) < 2 or share <= 0.01:
-        return False
-    return not _stand_apart(thin, dense)
 
 
 def _stand_apart(small: Rows, others: Rows) -> bool:
@@ -145,6 +178,7 @@ def _stand_apart(small: Rows, others: Rows) -> bool:
 
 
 def _overlap(small: Rows, others: Rows) -> bool:
+    """Whether the largest of the small runs come close in size to the smallest of the others."""
     return bool(1.5 * np.quantile(small, 0.9) > np.quantile(others, 0.05))
 
 
@@ -162,31 +196,25 @@ def pool(surveys: Sequence[Survey]) -> BurstParams:
 
 
 def _gap_ms(recording: Recording) -> float:
-    """Long enough to hold a pre-burst together, short enough that background does not join it.
+    """The longest gap in a run: long enough for a pre-burst, too short for background to join it.
 
     Half a mean background interval does both on a quiet array. On a busy one, cutting pre-bursts
-    loses more leaders than bystanders do, so the gap stays at 12 ms for as long as runs still end.
+    loses more leaders than background spikes do, so the gap stays at 12 ms while runs still end.
     """
     interval_ms = 1e3 / max(background_rate_hz(recording), 1.0)
     wanted = max(interval_ms / 2, min(12.0, 3 * interval_ms))
     return float(_GAPS_MS[np.argmin(np.abs(np.log(_GAPS_MS / wanted)))])
 
 
-def _weighted_median(values: Rows, weights: Rows) -> int:
-    return int(np.searchsorted(np.cumsum(np.bincount(values, weights)), weights.sum() / 2))
+def _valley(widths: Rows, low: int, high: int) -> int:
+    """The threshold from ``low`` to ``high`` with the fewest runs within a fifth of it.
 
-
-def _valley(sizes: Rows, low: int, high: int) -> int:
-    """The threshold from ``low`` to ``high`` with the fewest events within a fifth of it.
-
-    That is where small events and bursts part, and where the exact value matters least.
+    That is where small runs and bursts separate, and where the exact value matters least.
     """
-    if high <= low:
-        return low
     candidates = np.arange(low, high + 1)
-    below = np.append(0, np.cumsum(np.bincount(sizes, minlength=2 * high)))
+    below = np.append(0, np.cumsum(np.bincount(widths, minlength=2 * high)))
     near = below[np.ceil(candidates * 1.2).astype(int)] - below[(candidates / 1.2).astype(int)]
-    # A threshold above most of the bursts has few events near it too.
-    kept = len(sizes) - below[candidates]
+    # A threshold above most of the bursts has few runs near it too.
+    kept = len(widths) - below[candidates]
     cost = (near + 1) / (kept + 1)
     return int(np.median(candidates[cost == cost.min()]))

@@ -1,4 +1,4 @@
-"""How fast activity grows on the way into a burst.
+"""The exponential growth rate of the activity before a burst.
 
 Bursts must be aligned before they are averaged, and the obvious moments spoil the average. The
 onset is the first threshold crossing, so the spikes before it were selected for being few. The
@@ -7,21 +7,20 @@ down its rising flank, and that is decided by the spikes after it. Those before 
 sample, and are fitted with a constant background plus an exponential.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mea_leaders.analysis.arguments import AnalysisInput
 from mea_leaders.analysis.bursts.detection import Bursts, as_bursts, from_rest, spans
-from mea_leaders.analysis.result import Result
+from mea_leaders.analysis.result import Result, as_notes
 from mea_leaders.core.column import Column
+from mea_leaders.core.note import Note
 from mea_leaders.core.units import time_tolerance
-from mea_leaders.stats.blocks import block_sums
+from mea_leaders.stats.blocks import block_sums, t_quantile
+from mea_leaders.stats.exponential_rise import Rise, fit_rise, rise_contrasts
 from mea_leaders.utils.arrays import Floats, Rows
 from mea_leaders.utils.jit import kernel
 from mea_leaders.utils.seeds import random_generator
@@ -32,39 +31,62 @@ _PEAK_WINDOW_S, _LEVEL_WINDOW_S, _ONE_FLANK_S = 0.02, 0.005, 0.1
 _LOOKBACKS_MS = (500.0, 250.0, 125.0, 60.0, 30.0)
 _LEAST_BURSTS, _ENOUGH_BURSTS = 10, 60
 _BINS, _RESAMPLES = 28, 200
-_FASTEST_PER_MS, _GRID_STEP = 3.0, 0.15
+_FASTEST_PER_MS = 3.0
 # A t statistic. It is above the usual 2 because the rate was chosen to make it large.
-_LEAST_EVIDENCE = 3.5
+_LEAST_T = 3.5
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Growth(Result):
-    """The mean activity before bursts, as ``background_hz + amplitude_hz * exp(rate_per_ms * t)``.
+    """The growth of the mean activity before bursts. Made by ``preburst_growth``.
 
-    Time t is 0 where the rising flank passes a tenth of the burst's peak. Rates in Hz are those
-    of the whole array. Made by ``preburst_growth``.
+    The firing rate of the whole array is fitted as
+    ``background_hz + amplitude_hz * exp(rate_per_ms * t)``. Time t is in ms, and is 0 where a
+    burst's rising flank passes a tenth of its peak.
+
+    Attributes
+    ----------
+    rate_per_ms : float
+        The growth rate, which is the α of Eckmann et al. (2010).
+    low_per_ms, high_per_ms : float
+        Its 95% interval.
+    doubling_ms : float
+        The time in which the activity above the background doubles.
+    background_hz, amplitude_hz : float
+        The other two parameters of the fit.
+    exponential : bool or None
+        False if the early part of the rise grows at a clearly different rate from the whole.
+    aligned_s : numpy.ndarray
+        The time 0 of each of the ``n_bursts`` bursts that were used, in seconds.
+    lookback_ms : float
+        The fit starts this long before time 0.
+    table : pandas.DataFrame
+        The measured and the fitted curve.
+    notes : tuple of str
+        Why there is no rate, or why it is only a mean.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> list(ml.preburst_growth(ml.simulators.planted()).table)
+    ['time_ms', 'rate_hz', 'error_hz', 'fitted_hz']
     """
 
     SUMMARY_COLUMNS = Column(
         "growth_per_ms", "Growth rate", "The exponential rise of activity before bursts.", "per ms"
     ).with_interval("growth_low_per_ms", "growth_high_per_ms")
 
-    bursts: Bursts = field(repr=False)
+    bursts: Bursts
     seed: int
     notes: tuple[str, ...] = ()
-    aligned_s: Floats = field(default_factory=lambda: np.empty(0), repr=False)
-    """The time 0 of each burst that was used."""
+    aligned_s: Floats = field(default_factory=lambda: np.empty(0))
     lookback_ms: float = np.nan
-    """The fit runs from this long before time 0."""
     rate_per_ms: float = np.nan
-    """The α of Eckmann et al. (2010)."""
     low_per_ms: float = np.nan
     high_per_ms: float = np.nan
-    """The 95% interval of the rate."""
     background_hz: float = np.nan
     amplitude_hz: float = np.nan
     exponential: bool | None = None
-    """False if the early part of the rise grows at a clearly different rate from the whole."""
 
     @property
     def n_bursts(self) -> int:
@@ -90,19 +112,15 @@ class Growth(Result):
         rise = np.exp(self.rate_per_ms * np.where(time < 0, time, np.nan))
         n = max(self.n_bursts, 2)
         mean = rates.sum(axis=0) / n
-        return pd.DataFrame(
-            {
-                "time_ms": time,
-                "rate_hz": mean,
-                "error_hz": np.sqrt(((rates - mean) ** 2).sum(axis=0) / (n * (n - 1))),
-                "fitted_hz": self.background_hz + self.amplitude_hz * rise,
-            }
-        )
+        error = np.sqrt(((rates - mean) ** 2).sum(axis=0) / (n * (n - 1)))
+        fit = self.background_hz + self.amplitude_hz * rise
+        return pd.DataFrame({"time_ms": time, "rate_hz": mean, "error_hz": error, "fitted_hz": fit})
 
     def _summary_values(self) -> tuple[float, ...]:
         return self.rate_per_ms, self.low_per_ms, self.high_per_ms
 
     def describe(self) -> str:
+        """The growth rate and the doubling time, in words."""
         if np.isnan(self.rate_per_ms):
             return self.notes[0]
         shape = "" if self.exponential else " The rise is not one exponential, so this is a mean."
@@ -115,61 +133,76 @@ class Growth(Result):
 
 
 def preburst_growth(data: AnalysisInput, *, seed: int = 0) -> Growth:
-    """The exponential growth rate of the mean activity before bursts from rest.
+    """Measure the exponential growth rate of the mean activity before bursts from rest.
 
-    This is the α of Eckmann et al. (2010), who quote 0.04 to 0.05 per ms. The interval comes from
-    resampling bursts. The rate is NaN, with the reason in ``notes``, with fewer than 10 bursts
-    after a clear stretch, or where activity does not rise before them.
+    The 95% interval comes from a bootstrap over blocks of bursts. The rate is NaN, with the reason
+    in ``notes``, if fewer than 10 bursts follow a quiet stretch, or if activity does not rise.
+
+    Parameters
+    ----------
+    data
+        Bursts or leaders; or a recording, whose bursts are then found with automatic parameters.
+    seed
+        For the bootstrap.
+
+    Returns
+    -------
+    Growth
+        The rate per ms, its interval, and the measured curve.
+
+    References
+    ----------
+    Eckmann, Moses, Stetter, Tlusty and Zbinden (2010), Frontiers in Computational Neuroscience
+    4:132, who call the rate α and quote 0.04 to 0.05 per ms.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> growth = ml.preburst_growth(ml.simulators.planted())
+    >>> growth.low_per_ms < growth.rate_per_ms < growth.high_per_ms
+    True
     """
     bursts = as_bursts(data)
     aligned, lookback = _alignment(bursts)
     if len(aligned) < _LEAST_BURSTS:
         reason = f"it takes {_LEAST_BURSTS} bursts from rest, and there are {len(aligned)}"
-        return Growth(bursts, seed, (f"No growth rate: {reason}.",))
+        return Growth(bursts, seed, (Note("too_few_bursts", f"No growth rate: {reason}."),))
 
-    def without_rate(reason: str) -> Growth:
-        return Growth(bursts, seed, (f"No growth rate: {reason}.",), aligned, lookback)
+    def no_rate(kind: str, reason: str) -> Growth:
+        return Growth(bursts, seed, (Note(kind, f"No growth rate: {reason}."),), aligned, lookback)
 
     if bursts.chance_bursts > len(bursts) / 2:
-        return without_rate("chance explains most of the bursts")
+        return no_rate("chance_bursts", "chance explains most of the bursts")
     # Bins widen away from time 0, so that fast and slow growth are resolved alike.
     edges = 1 - np.geomspace(lookback + 1, 1, _BINS + 1)
     blocks = block_sums(_counts(bursts.recording.times, aligned, edges))
     trough = _trough(blocks, edges)
     blocks, edges = blocks[:, trough:], edges[trough:]
+    # The first row of counts is the data, and the others are its bootstrap resamples.
     draws = random_generator(seed, 10).integers(len(blocks), size=(_RESAMPLES, len(blocks)))
     samples = np.vstack([blocks.sum(axis=0), blocks[draws].sum(axis=1)])
-    fit = _fit(samples, edges)
+    fit = fit_rise(samples, edges, _FASTEST_PER_MS)
     rate = float(np.exp(fit.log_rates[0]))
-    if not _positive(blocks @ _contrasts(edges, np.array([rate]))[0]):
-        return without_rate("the rise before bursts is too abrupt or uneven to tell from chance")
+    if not _clearly_positive(blocks @ rise_contrasts(edges, np.array([rate]))[0]):
+        reason = "the rise before bursts is too abrupt or uneven to tell from chance"
+        return no_rate("no_clear_rise", reason)
+    # The interval runs from the rate over this factor to the rate times it.
+    factor = float(np.exp(t_quantile(len(blocks) - 1) * fit.log_rates[1:].std(ddof=1)))
+    if not fit.inside or factor > 3:
+        reason = "the rise before bursts is too slight, slow or abrupt to measure"
+        return no_rate("rise_not_measurable", reason)
 
-    from scipy.special import stdtrit
-
-    reach = float(np.exp(stdtrit(len(blocks) - 1, 0.975) * fit.log_rates[1:].std(ddof=1)))
-    if not fit.inside or reach > 3:
-        return without_rate("the rise before bursts is too slight, slow or abrupt to measure")
-    early = _early_rate(samples, edges, fit)
-    notes: tuple[str, ...] = ()
-    if early is not None:
-        notes = (
+    notes = {}
+    if (early := _early_rate(samples, edges, fit)) is not None:
+        notes["not_exponential"] = (
             f"Growth before bursts is not one exponential: {rate:.2g} per ms over the whole rise, "
-            f"{early:.2g} per ms over its early part.",
+            f"{early:.2g} per ms over its early part."
         )
     spikes, lookback = samples[0].sum() / len(aligned), float(-edges[0])
-    return Growth(
-        bursts,
-        seed,
-        notes,
-        aligned,
-        lookback,
-        rate_per_ms=rate,
-        low_per_ms=rate / reach,
-        high_per_ms=rate * reach,
-        background_hz=float(1e3 * spikes * (1 - fit.share) / lookback),
-        amplitude_hz=float(1e3 * spikes * fit.share * rate / -np.expm1(-rate * lookback)),
-        exponential=early is None,
-    )
+    background_hz = float(1e3 * spikes * (1 - fit.share) / lookback)
+    amplitude_hz = float(1e3 * spikes * fit.share * rate / -np.expm1(-rate * lookback))
+    curve = rate, rate / factor, rate * factor, background_hz, amplitude_hz
+    return Growth(bursts, seed, as_notes(notes), aligned, lookback, *curve, early is None)
 
 
 def _alignment(bursts: Bursts) -> tuple[Floats, float]:
@@ -185,7 +218,7 @@ def _alignment(bursts: Bursts) -> tuple[Floats, float]:
     slack, ends = time_tolerance(times), times[found.stop - 1]
     quiet_s = recording.duration_s - (ends - times[found.first]).sum()
     background_hz = found.quiet_spikes.sum() / quiet_s if quiet_s > slack else 0.0
-    aligned = _feet(times, found.first, found.stop, background_hz, slack)
+    aligned = _rise_times(times, found.first, found.stop, background_hz, slack)
     free_from = np.append(recording.start_s, ends[:-1] + bursts.reverberation_limit_s)
     clear_ms = 1e3 * (aligned - free_from + slack)
     wanted = max(_LEAST_BURSTS, min(_ENOUGH_BURSTS, rested.sum() / 3))
@@ -197,9 +230,11 @@ def _alignment(bursts: Bursts) -> tuple[Floats, float]:
 
 
 @kernel
-def _feet(times: Floats, first: Rows, stop: Rows, background_hz: float, slack: float) -> Floats:
+def _rise_times(
+    times: Floats, first: Rows, stop: Rows, background_hz: float, slack: float
+) -> Floats:
     """For each run, where its first rising flank passes a tenth of the run's peak rate."""
-    feet = np.empty(len(first))
+    rise_times = np.empty(len(first))
     window = _PEAK_WINDOW_S - slack
     for run in range(len(first)):
         peak = 1
@@ -219,8 +254,8 @@ def _feet(times: Floats, first: Rows, stop: Rows, background_hz: float, slack: f
         earliest = stop[run - 1] if run else 0
         while i - spikes >= earliest and times[i] - times[i - spikes] <= length + slack:
             i -= 1
-        feet[run] = times[i] - length
-    return feet
+        rise_times[run] = times[i] - length
+    return rise_times
 
 
 @kernel
@@ -233,102 +268,15 @@ def _crossing(times: Floats, first: int, spikes: int, window: float) -> int:
 
 
 def _counts(times: Floats, aligned: Floats, edges_ms: Floats) -> Floats:
-    """Spikes per burst and bin."""
-    counts = np.zeros((len(aligned), len(edges_ms) - 1))
-    edges = edges_ms / 1e3 - time_tolerance(times)
-    _count_into(counts, times, aligned, np.searchsorted(times, aligned + edges[0]), edges)
-    return counts
+    """Spike counts with a row per burst and a column per bin of time from its alignment."""
+    edges = aligned[:, None] + (edges_ms / 1e3 - time_tolerance(times))
+    return np.diff(np.searchsorted(times, edges)).astype(np.float64)
 
 
-@kernel
-def _count_into(counts: Floats, times: Floats, aligned: Floats, first: Rows, edges: Floats) -> None:
-    for burst in range(len(aligned)):
-        i = first[burst]
-        for column in range(len(edges) - 1):
-            while i < len(times) and times[i] - aligned[burst] < edges[column + 1]:
-                counts[burst, column] += 1
-                i += 1
-
-
-class _Fit(NamedTuple):
-    log_rates: Floats
-    """Of the data, and then of each resample."""
-    share: float
-    """Of the data's spikes, those in the exponential and not in the background."""
-    inside: bool
-    """Whether the data's rate is off the ends of the range that was searched."""
-
-
-def _contrasts(edges: Floats, rates: Floats) -> Floats:
-    """Per rate and bin: an exponential's share of spikes over a constant's share, less 1."""
-    rise = np.diff(np.exp(np.outer(rates, edges - edges[-1])), axis=1)
-    return rise / rise.sum(axis=1, keepdims=True) * (np.ptp(edges) / np.diff(edges)) - 1
-
-
-def _fit(samples: Floats, edges: Floats) -> _Fit:
-    """Maximum likelihood for each row of counts."""
-    grid = np.arange(np.log(1 / np.ptp(edges)), np.log(_FASTEST_PER_MS), _GRID_STEP)
-    places, share = _best_places(np.ascontiguousarray(samples), _contrasts(edges, np.exp(grid)))
-    return _Fit(grid[0] + _GRID_STEP * places, share, bool(0 < places[0] < len(grid) - 1))
-
-
-@kernel
-def _best_places(samples: Floats, contrasts: Floats) -> tuple[Floats, float]:
-    """Where along the grid each sample's likelihood peaks, and the first sample's share.
-
-    The first sample searches the whole grid. The others climb from where it peaked.
-    """
-    places, last = np.empty(len(samples)), len(contrasts) - 1
-    start, best, share = 0, -np.inf, 0.0
-    for place in range(last + 1):
-        height, its_share = _profile(samples[0], contrasts[place], 0.5)
-        if height > best:
-            start, best, share = place, height, its_share
-    for row in range(len(samples)):
-        counts, place = samples[row], min(max(start, 1), last - 1)
-        below = _profile(counts, contrasts[place - 1], share)[0]
-        here = _profile(counts, contrasts[place], share)[0]
-        above = _profile(counts, contrasts[place + 1], share)[0]
-        while above > here and place < last - 1:
-            place += 1
-            below, here, above = here, above, _profile(counts, contrasts[place + 1], share)[0]
-        while below > here and place > 1:
-            place -= 1
-            below, here, above = _profile(counts, contrasts[place - 1], share)[0], below, here
-        if here > above and here > below:
-            places[row] = place + (above - below) / (2 * (2 * here - above - below))
-        else:
-            places[row] = last if above > below else 0
-    return places, share
-
-
-@kernel
-def _profile(counts: Floats, contrast: Floats, share: float) -> tuple[float, float]:
-    """The log-likelihood at the best share of the exponential, by bracketed Newton steps."""
-    low, high = 0.0, 1 - 1e-9
-    for _ in range(40):
-        slope = bend = 0.0
-        for j in range(len(counts)):
-            term = contrast[j] / (1 + share * contrast[j])
-            slope += counts[j] * term
-            bend += counts[j] * term * term
-        if slope * slope <= 1e-4 * bend:
-            break
-        low, high = (share, high) if slope > 0 else (low, share)
-        share += slope / bend
-        if not low < share < high:
-            share = (low + high) / 2
-        if high - low < 1e-7:
-            break
-    height = 0.0
-    for j in range(len(counts)):
-        height += counts[j] * np.log(1 + share * contrast[j])
-    return height, share
-
-
-def _positive(per_block: Floats) -> bool:
-    """Whether it is above 0 throughout the recording, and not by a few accidents."""
-    return bool(per_block.mean() > _LEAST_EVIDENCE * per_block.std() / np.sqrt(len(per_block) - 1))
+def _clearly_positive(per_block: Floats) -> bool:
+    """Whether the mean over blocks is above 0 by a t test, and so not by a few accidents."""
+    error = per_block.std() / np.sqrt(len(per_block) - 1)
+    return bool(per_block.mean() > _LEAST_T * error)
 
 
 def _trough(blocks: Floats, edges: Floats) -> int:
@@ -339,20 +287,23 @@ def _trough(blocks: Floats, edges: Floats) -> int:
     """
     before = np.append(0, np.cumsum(blocks.sum(axis=0)))
     spikes, widths = before[3:] - before[:-3], edges[3:] - edges[:-3]
-    first = int(np.argmin(((spikes + 1 + 2 * np.sqrt(spikes)) / widths)[: _BINS // 2]))
+    # An upper confidence limit of the rate in three bins, so that few spikes do not decide.
+    highest_rate = (spikes + 1 + 2 * np.sqrt(spikes)) / widths
+    first = int(np.argmin(highest_rate[: _BINS // 2]))
     if not first:
         return 0
     earlier = blocks[:, :first].sum(axis=1) / (edges[first] - edges[0])
     lowest = blocks[:, first : first + 3].sum(axis=1) / widths[first]
-    return first if earlier.sum() > 1.5 * lowest.sum() and _positive(earlier - lowest) else 0
+    falls = earlier.sum() > 1.5 * lowest.sum() and _clearly_positive(earlier - lowest)
+    return first if falls else 0
 
 
-def _early_rate(samples: Floats, edges: Floats, whole: _Fit) -> float | None:
-    """The rate without the last doubling, if that is clearly another than the whole's."""
+def _early_rate(samples: Floats, edges: Floats, whole: Rise) -> float | None:
+    """The rate without the last doubling, if it clearly differs from that of the whole rise."""
     kept = int(np.searchsorted(edges, -np.log(2) / np.exp(whole.log_rates[0]), side="right"))
     if kept < 5:
         return None
-    early = _fit(samples[:, : kept - 1], edges[:kept])
+    early = fit_rise(samples[:, : kept - 1], edges[:kept], _FASTEST_PER_MS)
     change = early.log_rates - whole.log_rates
     clear = abs(change[0]) > max(np.log(1.2), 2.5 * change[1:].std())
     return float(np.exp(early.log_rates[0])) if clear else None

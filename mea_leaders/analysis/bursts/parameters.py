@@ -1,13 +1,12 @@
-"""The numbers that define a burst."""
+"""The parameters that define a network burst, and the paper's presets."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from numbers import Integral
 
 import quantities as pq
 
+from mea_leaders.analysis.arguments import whole_number
 from mea_leaders.core.units import duration_seconds
 from mea_leaders.utils.errors import ParameterError
 
@@ -20,18 +19,27 @@ BROAD_WINDOW_MS = 50.0
 class BurstParams:
     """The burst definition of Eckmann et al. (2008), section 2.3.2.
 
-    Spikes at most ``max_gap`` apart (the paper's δt_isolated) form a run. A run holds a burst from
-    the first spike on that starts ``min_spikes`` spikes (n_burst) in less than ``window``
-    (δt_burst).
+    Spikes that are at most ``max_gap`` apart form a run. A run holds a burst if somewhere in it
+    ``min_spikes`` spikes fall within less than ``window``, and the first of those is the burst's
+    onset. Times need a unit, and are kept in milliseconds as ``window_ms`` and ``max_gap_ms``.
 
-    ``broad_electrodes`` is our optional addition, for bursts that are broad but thin: a run that
-    fails the paper's test still holds a burst, from the first spike on after which so many
-    different electrodes fire in less than 50 ms.
+    Parameters
+    ----------
+    min_spikes
+        The fewest spikes, on all electrodes together, that make a burst (the paper's n_burst).
+    window
+        The time within which they must fall (δt_burst).
+    max_gap
+        The longest gap between the spikes of one run (δt_isolated).
+    broad_electrodes
+        An addition to the paper, for bursts that are broad but sparse: a run that fails the paper's
+        test still holds a burst if so many different electrodes fire in less than 50 ms.
 
     Examples
     --------
+    >>> import mea_leaders as ml
     >>> import quantities as pq
-    >>> str(BurstParams(20, window=20 * pq.ms, max_gap=0.01 * pq.s))
+    >>> str(ml.BurstParams(20, window=20 * pq.ms, max_gap=0.01 * pq.s))
     '20,20,10'
     """
 
@@ -48,25 +56,32 @@ class BurstParams:
         broad_electrodes: int | None = None,
     ) -> None:
         if broad_electrodes is not None:
-            broad_electrodes = _count(broad_electrodes, "broad_electrodes")
-        values = {
-            "min_spikes": _count(min_spikes, "min_spikes"),
-            "window_ms": _milliseconds(window, "window"),
-            "max_gap_ms": _milliseconds(max_gap, "max_gap"),
-            "broad_electrodes": broad_electrodes,
-        }
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
+            broad_electrodes = whole_number(broad_electrodes, "broad_electrodes", 2, 10**9)
+        object.__setattr__(self, "min_spikes", whole_number(min_spikes, "min_spikes", 2, 10**9))
+        object.__setattr__(self, "window_ms", _milliseconds(window, "window"))
+        object.__setattr__(self, "max_gap_ms", _milliseconds(max_gap, "max_gap"))
+        object.__setattr__(self, "broad_electrodes", broad_electrodes)
 
     @classmethod
     def parse(cls, text: str) -> BurstParams:
-        """From a preset's name, or from ``SPIKES,WINDOW_MS,GAP_MS[,ELECTRODES]``."""
+        """Read parameters from text.
+
+        Parameters
+        ----------
+        text
+            A preset (``"cf"``, ``"df"`` or ``"wf"``), or ``SPIKES,WINDOW_MS,GAP_MS[,ELECTRODES]``.
+
+        Returns
+        -------
+        BurstParams
+            The definition that the text gives.
+        """
         try:
             numbers = [float(part) for part in PRESETS.get(text.strip().lower(), text).split(",")]
         except (ValueError, AttributeError):
             numbers = []
-        counts = numbers[::3]
-        if len(numbers) not in (3, 4) or not all(math.isfinite(n) and n % 1 == 0 for n in counts):
+        counts = numbers[::3]  # the spikes and, if given, the electrodes
+        if len(numbers) not in (3, 4) or not all(n.is_integer() for n in counts):
             raise ParameterError(
                 f'cannot read the burst parameters "{text}". Give auto, cf, df, wf, '
                 "or SPIKES,WINDOW_MS,GAP_MS such as 20,20,10."
@@ -88,16 +103,9 @@ class BurstParams:
         return f"{self.min_spikes},{self.window_ms:.15g},{self.max_gap_ms:.15g}{electrodes}"
 
 
-def _count(value: int, name: str) -> int:
-    if not isinstance(value, Integral) or not 2 <= value <= 10**9:
-        raise ParameterError(
-            f"a burst's {name} must be a whole number from 2 to 1,000,000,000, got {value}."
-        )
-    return int(value)
-
-
 def _milliseconds(value: pq.Quantity, name: str) -> float:
-    whole_nanoseconds = round(1e3 * duration_seconds(value, f"a burst's {name}"), 6)
-    if not whole_nanoseconds:
+    """A duration in milliseconds, rounded to whole nanoseconds."""
+    milliseconds = round(1e3 * duration_seconds(value, f"a burst's {name}"), 6)
+    if not milliseconds:
         raise ParameterError(f"a burst's {name} must be at least 1 ns, got {value}.")
-    return whole_nanoseconds
+    return milliseconds

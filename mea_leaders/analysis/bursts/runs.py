@@ -1,7 +1,8 @@
-"""Kernels over runs of spikes: the arrays behind ``Bursts``.
+"""Compiled kernels that split spikes into runs, and classify and measure the runs.
 
-Sampled data hit the limits of the burst definition exactly, and floating-point noise must not
-decide. So intervals are compared as whole nanoseconds: ``time_tolerance`` is half of one.
+A run is a sequence of spikes, on any electrodes, with no gap above the limit. Sampled data hit the
+limits of the burst definition exactly, and floating-point noise must not decide. So intervals are
+compared as whole nanoseconds: ``slack``, from ``time_tolerance``, is half of one.
 """
 
 from typing import NamedTuple
@@ -26,14 +27,14 @@ class Runs(NamedTuple):
     stop: Rows
     quiet_spikes: Rows
     """Per electrode, its spikes in runs without a burst."""
-    quiet_starts: NDArray[np.float64]
+    quiet_starts: Floats
     """Per electrode, how many of those runs it opened."""
     n_aborted: int
     n_isolated: int
 
 
 def classify(times: Floats, index: Index, n_electrodes: int, params: BurstParams) -> Runs:
-    """Section 2.3.2 of Eckmann et al. (2008), in one pass."""
+    """Find the bursts and the class of each spike, as in section 2.3.2 of Eckmann et al. (2008)."""
     slack = time_tolerance(times)
     limits = params.window_ms / 1e3 - slack, params.max_gap_ms / 1e3 + slack, slack
     broad = params.broad_electrodes or len(times) + 1
@@ -54,13 +55,14 @@ def _classify(
     window: float,
     max_gap: float,
     slack: float,
-) -> tuple[NDArray[np.int8], Rows, Rows, NDArray[np.float64], int, int]:
+) -> tuple[NDArray[np.int8], Rows, Rows, Floats, int, int]:
+    """The fields of ``Runs``, with ``first``, ``onset`` and ``stop`` as columns of one array."""
     n = len(times)
     classes = np.zeros(n, np.int8)
     # Only the rows that are written take up memory.
     spans = np.empty((n // min(min_spikes, broad_electrodes) + 1, 3), np.int64)
     quiet, starts = np.zeros(n_electrodes, np.int64), np.zeros(n_electrodes)
-    held = np.zeros(n_electrodes, np.int32)
+    spikes_of = np.zeros(n_electrodes, np.int32)
     bursts = aborted = isolated = first = 0
     while first < n:
         stop = first + 1
@@ -69,7 +71,7 @@ def _classify(
         onset = _dense_onset(times, first, stop, min_spikes, window)
         if onset == stop and stop - first >= broad_electrodes:
             broad = BROAD_WINDOW_MS / 1e3 - slack
-            most, where = _widest(times, index, first, stop, broad, broad_electrodes, held)
+            most, where = _widest(times, index, first, stop, broad, broad_electrodes, spikes_of)
             if most >= broad_electrodes:
                 onset = where
         if onset < stop:
@@ -86,6 +88,7 @@ def _classify(
             for i in range(first, stop):
                 classes[i] = ABORTED
                 quiet[index[i]] += 1
+            # Most runs start without a tie, and need no list of electrodes.
             if times[first + 1] - times[first] >= slack:
                 starts[index[first]] += 1
             else:
@@ -107,28 +110,28 @@ def _dense_onset(times: Floats, first: int, stop: int, min_spikes: int, window: 
 
 @inline_kernel
 def _widest(
-    times: Floats, index: Index, first: int, stop: int, window: float, enough: int, held: Index
+    times: Floats, index: Index, first: int, stop: int, window: float, enough: int, spikes_of: Index
 ) -> tuple[int, int]:
     """The most electrodes in any window of a run, and the spike that starts that window.
 
-    The search ends once there are ``enough``. ``held`` is scratch space, and is left all zero.
+    The search ends once there are ``enough``. ``spikes_of`` is scratch space, left all zero.
     """
     most = electrodes = 0
     where = low = first
     for high in range(first, stop):
         while times[high] - times[low] >= window:
-            held[index[low]] -= 1
-            electrodes -= held[index[low]] == 0
+            spikes_of[index[low]] -= 1
+            electrodes -= spikes_of[index[low]] == 0
             low += 1
-        electrodes += held[index[high]] == 0
-        held[index[high]] += 1
+        electrodes += spikes_of[index[high]] == 0
+        spikes_of[index[high]] += 1
         if electrodes > most:
             most, where = electrodes, low
             if most >= enough:
                 stop = high + 1
                 break
     for i in range(low, stop):
-        held[index[i]] = 0
+        spikes_of[index[i]] = 0
     return most, where
 
 
@@ -136,10 +139,13 @@ def _widest(
 def peaks(
     times: Floats, index: Index, n_electrodes: int, window: float, broad: float, max_gap: float
 ) -> Rows:
-    """For each run of four or more spikes: the most spikes within ``window``, the most electrodes
-    within ``broad``, and its number of spikes."""
+    """The peak, width and size of each run of four or more spikes, as three columns.
+
+    The peak is the most spikes within ``window``, the width the most electrodes within ``broad``,
+    and the size the number of spikes.
+    """
     found = np.empty((len(times) // 4 + 1, 3), np.int64)
-    held = np.zeros(n_electrodes, np.int32)
+    spikes_of = np.zeros(n_electrodes, np.int32)
     count = first = 0
     while first < len(times):
         stop, most = first + 1, 1
@@ -148,7 +154,7 @@ def peaks(
                 most += 1
             stop += 1
         if stop - first >= 4:
-            widest = _widest(times, index, first, stop, broad, n_electrodes, held)[0]
+            widest = _widest(times, index, first, stop, broad, n_electrodes, spikes_of)[0]
             found[count, 0], found[count, 1], found[count, 2] = most, widest, stop - first
             count += 1
         first = stop
@@ -169,8 +175,8 @@ def _tied_electrodes(times: Floats, index: Index, first: int, slack: float) -> l
 
 @kernel
 def triggers(times: Floats, index: Index, first: Rows, slack: float) -> tuple[Rows, Rows]:
-    """(run, electrode) pairs: who opened each run. A tie gives a run several pairs."""
-    runs, electrodes = [0][:0], [0][:0]
+    """The electrode of each run's first spike, as (run, electrode) pairs; ties give several."""
+    runs, electrodes = [0][:0], [0][:0]  # empty lists, of a type that numba can infer
     for run in range(len(first)):
         for electrode in _tied_electrodes(times, index, first[run], slack):
             runs.append(run)
@@ -181,25 +187,25 @@ def triggers(times: Floats, index: Index, first: Rows, slack: float) -> tuple[Ro
 @kernel
 def participation(
     index: Index, n_electrodes: int, first: Rows, stop: Rows
-) -> tuple[Rows, NDArray[np.float64], NDArray[np.float64]]:
-    """Who takes part in the spans ``first:stop``.
+) -> tuple[Rows, Floats, Floats]:
+    """The number of electrodes in each span ``first:stop``, and two null models of who starts it.
 
-    Gives the number of electrodes in each span, and for each electrode how many spans it would
-    open if each were opened by a spike drawn at random, or by a participant drawn at random.
+    For each electrode, the models give how many spans it would start if each were started by a
+    random one of the span's spikes, or by a random one of the span's electrodes.
     """
     sizes = np.zeros(len(first), np.int64)
     by_spikes, by_presence = np.zeros(n_electrodes), np.zeros(n_electrodes)
-    held, present = np.zeros(n_electrodes, np.int64), np.empty(n_electrodes + 1, np.int64)
+    spikes_of, present = np.zeros(n_electrodes, np.int64), np.empty(n_electrodes + 1, np.int64)
     for span in range(len(first)):
         size = 0
         for i in range(first[span], stop[span]):
             present[size] = index[i]
-            size += held[index[i]] == 0
-            held[index[i]] += 1
+            size += spikes_of[index[i]] == 0
+            spikes_of[index[i]] += 1
         for electrode in present[:size]:
-            by_spikes[electrode] += held[electrode] / (stop[span] - first[span])
+            by_spikes[electrode] += spikes_of[electrode] / (stop[span] - first[span])
             by_presence[electrode] += 1 / size
-            held[electrode] = 0
+            spikes_of[electrode] = 0
         sizes[span] = size
     return sizes, by_spikes, by_presence
 

@@ -5,11 +5,10 @@ import numpy as np
 from mea_leaders.analysis.leaders.leadership import Leaders
 from mea_leaders.analysis.leaders.openers import openers
 from mea_leaders.analysis.spikes.surrogates import canonical_rank
-from mea_leaders.utils.arrays import Rows
-from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.arrays import Rows, place_among
 
 MOST_LEADERS = 5
-_ROUNDS = 4
+_EM_ITERATIONS = 4
 
 
 def mostly_chance(leaders: Leaders) -> bool:
@@ -18,9 +17,10 @@ def mostly_chance(leaders: Leaders) -> bool:
 
 
 def strongest_leaders(leaders: Leaders, most: int = MOST_LEADERS, *, wanted: int = 0) -> Rows:
-    """Electrode rows: the confirmed leaders, then those of the paper's rule, by bursts opened.
+    """The rows of up to ``most`` leaders: confirmed ones first, then those of the paper's rule.
 
-    With fewer than ``wanted`` confirmed, an excess share whose own interval is above zero will do.
+    Each kind is ordered by the bursts that they opened. With fewer than ``wanted`` confirmed, an
+    electrode also qualifies if the interval of its excess share is above zero.
     """
     columns = leaders.electrode_columns()
     confirmed = columns["confirmed"]
@@ -28,36 +28,32 @@ def strongest_leaders(leaders: Leaders, most: int = MOST_LEADERS, *, wanted: int
     rows = np.flatnonzero(confirmed | columns["leader"] | likely)
     keys = [-np.round(columns["bursts_opened"][rows], 9), ~confirmed[rows]]
     if len(np.unique(keys[0])) < len(rows):
+        # Ties are broken by the spikes, and not by the order of the electrodes.
         keys.insert(0, canonical_rank(leaders.bursts.recording)[rows])
     return rows[np.lexsort(keys)[:most]]
 
 
 def led_bursts(leaders: Leaders, rows: Rows) -> tuple[Rows, Rows]:
-    """The bursts from rest that one of ``rows`` more likely opened than not, and its place there.
+    """The bursts from rest that one of ``rows`` probably opened, and its index in ``rows``.
 
-    On a busy array the first spike is often a bystander's, so each early spike's credit is weighed,
-    by Bayes' rule, with how much more often than expected its electrode opens bursts.
+    On a busy array the first spike is often a background spike. So each early spike's credit is
+    weighed, by Bayes' rule, with how much more often than expected its electrode opens bursts.
     """
     if not len(rows):
         return rows, rows
     bursts = leaders.bursts
     burst, electrode, credit = openers(bursts)
-    place = np.full(bursts.recording.n_electrodes, len(rows))
-    place[rows] = np.arange(len(rows))
+    # There is a column for each leader, and a last one for all other electrodes together.
+    place = place_among(rows, bursts.recording.n_electrodes)
     width = len(rows) + 1
     cells = burst * width + place[electrode]
     credits = np.bincount(cells, credit, len(bursts) * width).reshape(-1, width)
     numbers = np.flatnonzero(credits.any(axis=1))
-    chances = credits = credits[numbers]
+    posterior = credits = credits[numbers]
     expected = np.nan_to_num(leaders.electrode_columns()["expected_share"][rows])
     expected = np.maximum(np.append(expected, 1 - expected.sum()), 1e-3 / len(place))
-    for _ in range(_ROUNDS):
-        chances = credits * chances.sum(axis=0) / expected
-        chances /= chances.sum(axis=1, keepdims=True)
-    led, led_by = np.nonzero(chances[:, :-1] > 0.5 + 1e-9)
+    for _ in range(_EM_ITERATIONS):
+        posterior = credits * posterior.sum(axis=0) / expected
+        posterior /= posterior.sum(axis=1, keepdims=True)
+    led, led_by = np.nonzero(posterior[:, :-1] > 0.5 + 1e-9)
     return numbers[led], led_by
-
-
-def check_whole_number(value: object, name: str, *, at_least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < at_least:
-        raise ParameterError(f"{name} must be a whole number, {at_least} or more; got {value!r}.")

@@ -1,9 +1,10 @@
-"""Whether activity starts in one neighbourhood: Eckmann et al. (2008), section 3.4 and Fig. 4."""
+"""Locality: the decay of mutual information with distance, before and during bursts.
 
-from __future__ import annotations
+This is section 3.4 and Fig. 4 of Eckmann et al. (2008).
+"""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,28 +20,25 @@ from mea_leaders.analysis.propagation.information import (
     geometry,
     information_curve,
 )
-from mea_leaders.analysis.propagation.led_bursts import (
-    check_whole_number,
-    led_bursts,
-    strongest_leaders,
-)
+from mea_leaders.analysis.propagation.led_bursts import led_bursts, strongest_leaders
 from mea_leaders.analysis.propagation.span_counts import (
     MOST_ELECTRODES,
     busiest,
     span_counts,
     thinned,
 )
-from mea_leaders.analysis.result import Result
+from mea_leaders.analysis.result import Result, as_notes
 from mea_leaders.core.column import NOT_NEGATIVE, Column
 from mea_leaders.stats.decay import Decay, fit_decay
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.arrays import Floats, Rows
-from mea_leaders.utils.seeds import random_generator
+from mea_leaders.utils.seeds import check_seed, random_generator
 
 PHASES = {"preburst": "pre-bursts", "burst": "bursts", "aborted": "aborted bursts"}
 _FEWEST_DISTANCES = 3
 _FEWEST_INTERVALS = 20
 _FEWEST_ELECTRODES = 6
+# A fall by more than this many factors of e to the nearest electrode is too abrupt to measure.
 _MOST_E_FOLDS_TO_NEIGHBOUR = 4.0
 _CURVE_COLUMNS = ["phase", "distance_um", "pairs", "information_bits", "low_bits", "high_bits"]
 
@@ -76,8 +74,8 @@ def _fit(curve: Curve, places: Geometry) -> Fits:
     def margins(contrasts: Floats) -> Floats:
         return curve.margins(contrasts * together[:, None])
 
-    def measured(fit: Decay, x: Floats, steepest: float) -> bool:
-        """It surely falls; or it falls by a factor of e within the array, and not at once."""
+    def is_measurable(fit: Decay, x: Floats, steepest: float) -> bool:
+        """Whether it falls significantly, or by a factor of e over the array; and not at once."""
         bounded = math.isfinite(fit.high) and fit.rate * (x[-1] - x[0]) > 1
         return fit.rate < steepest and (fit.low > 0 or bounded)
 
@@ -86,15 +84,16 @@ def _fit(curve: Curve, places: Geometry) -> Fits:
     # if the exponential had no floor.
     plain, floored = fit_decay(distance, *data), fit_decay(distance, *data, floor=True)
     steepest = _MOST_E_FOLDS_TO_NEIGHBOUR / distance[0]
-    if measured(floored, distance, steepest):
+    if is_measurable(floored, distance, steepest):
         # The floor may be zero, so whatever suits the plain exponential is in the interval too.
         shortest = 1 / float(np.fmax(floored.high, plain.high))
         longest = 1 / floored.low if floored.low > 0 else math.nan
         shape = floored.amplitude, floored.floor, floored.r_squared
         fits = Fits(curve.p_value, 1 / floored.rate, shortest, longest, *shape)
-    if measured(plain, distance, steepest):
+    if is_measurable(plain, distance, steepest):
         fits = fits._replace(paper_length_um=1 / plain.rate)
-    if measured(power := fit_decay(np.log(distance), *data), np.log(distance), math.inf):
+    power = fit_decay(np.log(distance), *data)
+    if is_measurable(power, np.log(distance), math.inf):
         low, high = (end if math.isfinite(end) else math.nan for end in (power.low, power.high))
         fits = fits._replace(
             exponent=power.rate,
@@ -106,23 +105,37 @@ def _fit(curve: Curve, places: Geometry) -> Fits:
     return fits
 
 
-def _in_words(fits: Fits) -> str:
-    low, high = fits.length_low_um, fits.length_high_um
-    reach = (
-        f"from {low:,.0f}, with no upper end" if math.isnan(high) else f"{low:,.0f} to {high:,.0f}"
-    )
-    return f"{fits.length_um:,.0f} µm (95% interval {reach})"
-
-
 class _Phase(NamedTuple):
+    """The results for pre-bursts, bursts or aborted bursts. Too few intervals give no curve."""
+
     intervals: int
     curve: Curve | None = None
     fits: Fits = Fits()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Locality(Result):
-    """Mutual information against distance. Made by ``locality``."""
+    """Mutual information between electrodes against their distance. Made by ``locality``.
+
+    Attributes
+    ----------
+    leaders : Leaders
+        The leaders, and through them the bursts, that were analysed.
+    table : pandas.DataFrame
+        The information in bits, by phase and distance.
+    fits : pandas.DataFrame
+        The test and the fitted decays of each phase. Lengths are in µm.
+    followers : pandas.DataFrame
+        How often each electrode fires in the pre-bursts of each leader.
+    notes : tuple of str
+        Why there is no length scale, and which electrodes were left out.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> list(ml.locality(ml.simulators.planted(locality_um=200)).fits.index)
+    ['preburst', 'burst', 'aborted']
+    """
 
     SUMMARY_COLUMNS = (
         *Column("locality_um", "Locality",
@@ -142,11 +155,8 @@ class Locality(Result):
     leaders: Leaders
     seed: int
     notes: tuple[str, ...]
-    _places: Geometry | None = field(repr=False)
-    _phases: dict[str, _Phase] = field(repr=False)
-
-    def __repr__(self) -> str:
-        return f"<Locality: {self.describe()}>"
+    _places: Geometry | None
+    _phases: dict[str, _Phase]
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -196,12 +206,16 @@ class Locality(Result):
         return *preburst, during.length_um, during.exponent, aborted.length_um
 
     def describe(self) -> str:
+        """The length scale in pre-bursts and in bursts, in words."""
         fits, during = self._phases["preburst"].fits, self._phases["burst"].fits
         if math.isnan(fits.length_um):
             return self.notes[0]
+        low, high = fits.length_low_um, fits.length_high_um
+        open_ended = f"from {low:,.0f}, with no upper end"
+        interval = open_ended if math.isnan(high) else f"{low:,.0f} to {high:,.0f}"
         text = (
             "Pre-bursts are local: the information that two electrodes share falls with a length "
-            f"scale of {_in_words(fits)}."
+            f"scale of {fits.length_um:,.0f} µm (95% interval {interval})."
         )
         if math.isnan(during.length_um):
             return f"{text} The bursts themselves give no length scale."
@@ -209,83 +223,101 @@ class Locality(Result):
 
 
 def locality(data: AnalysisInput, *, seed: int = 0) -> Locality:
-    """How the mutual information of two electrodes falls with the distance between them.
+    """Measure how the mutual information of two electrodes falls with the distance between them.
 
-    In each pre-burst, burst and aborted burst an electrode either fires or does not (Eckmann et
-    al. 2008, section 2.3.4). A pair's information, in bits and less its mean over all shuffles, is
-    averaged by distance and fitted with an exponential and a power law. A fit is given only where
-    near electrodes fire together more than far ones, by a permutation of the positions that
-    ``seed`` decides, and the information falls too.
+    In each pre-burst, burst and aborted burst an electrode either fires or does not. A pair's
+    information, in bits and less its mean over all shuffles, is averaged by distance and fitted
+    with an exponential and a power law. A fit is given only where near electrodes fire together
+    more than far ones, by a permutation test, and the information falls too.
+
+    Parameters
+    ----------
+    data
+        From ``find_leaders``; or bursts or a recording, whose leaders are then found first.
+        The electrodes need positions.
+    seed
+        For the permutations of the positions.
+
+    Returns
+    -------
+    Locality
+        The curves, and their length scales in µm.
+
+    References
+    ----------
+    Eckmann, Jacobi, Marom, Moses and Zbinden (2008), New Journal of Physics 10, 015011,
+    sections 2.3.4 and 3.4.
 
     Examples
     --------
     >>> import mea_leaders as ml
-    >>> 100 < locality(ml.simulators.planted(locality_um=200)).summary()["locality_um"] < 400
+    >>> 100 < ml.locality(ml.simulators.planted(locality_um=200)).summary()["locality_um"] < 400
     True
     """
-    check_whole_number(seed, "seed", at_least=0)
+    check_seed(seed)
     leaders = as_leaders(data)
     recording = leaders.bursts.recording
     intervals = _intervals(leaders.bursts)
     phases = {name: _Phase(len(first)) for name, (first, _) in intervals.items()}
 
-    def left_out(reason: str) -> Locality:
-        return Locality(leaders, seed, (f"Locality is left out: {reason}.",), None, phases)
+    def left_out(kind: str, reason: str) -> Locality:
+        notes = as_notes({kind: f"Locality is left out: {reason}."})
+        return Locality(leaders, seed, notes, None, phases)
 
     if (positions := recording.positions) is None:
-        return left_out("the electrodes' positions are not known")
+        return left_out("no_positions", "the electrodes' positions are not known")
     if not len(leaders.bursts):
-        return left_out("there are no bursts")
+        return left_out("no_bursts", "there are no bursts")
     fired = recording.spike_counts > 0
     placed = fired & np.isfinite(positions).all(axis=1)
-    if len(electrodes := busiest(recording, placed)) < _FEWEST_ELECTRODES:
-        return left_out(f"fewer than {_FEWEST_ELECTRODES} electrodes with a position fired")
-    if len((places := geometry(positions[electrodes])).pairs) < _FEWEST_DISTANCES:
-        return left_out(f"the electrodes lie at fewer than {_FEWEST_DISTANCES} distances")
+    electrodes = busiest(recording, placed)
+    if len(electrodes) < _FEWEST_ELECTRODES:
+        reason = f"fewer than {_FEWEST_ELECTRODES} electrodes with a position fired"
+        return left_out("too_few_electrodes", reason)
+    places = geometry(positions[electrodes])
+    if len(places.pairs) < _FEWEST_DISTANCES:
+        reason = f"the electrodes lie at fewer than {_FEWEST_DISTANCES} distances"
+        return left_out("too_few_distances", reason)
 
     for number, (name, (first, stop)) in enumerate(intervals.items()):
         if len(first) >= _FEWEST_INTERVALS:
             counts = span_counts(recording, electrodes, first, stop)
             curve = information_curve(counts > 0, places, random_generator(seed, number))
             phases[name] = _Phase(len(first), curve, _fit(curve, places))
-    notes = _why_no_length(phases["preburst"])
-    if unplaced := np.count_nonzero(fired & ~placed):
-        notes.append(f"Locality leaves out the electrodes without a position ({unplaced:,}).")
+    notes = _length_caveats(phases["preburst"])
+    if missing := np.count_nonzero(fired & ~placed):
+        notes["unplaced"] = f"Locality leaves out the electrodes without a position ({missing:,})."
     if placed.sum() > MOST_ELECTRODES:
-        notes.append(f"Locality uses the {MOST_ELECTRODES} most active electrodes.")
-    return Locality(leaders, seed, tuple(notes), places, phases)
+        notes["busiest_only"] = f"Locality uses the {MOST_ELECTRODES} most active electrodes."
+    return Locality(leaders, seed, as_notes(notes), places, phases)
 
 
 def _intervals(bursts: Bursts) -> dict[str, tuple[Rows, Rows]]:
+    """For each phase, the spike rows ``first:stop`` of its intervals, without reverberations."""
     found, rested = spans(bursts), from_rest(bursts)
-    preceded = rested & (found.onset > found.first)
-    every = (
-        (found.first[preceded], found.onset[preceded]),
-        (found.onset[rested], found.stop[rested]),
-        aborted_spans(bursts),
-    )
+    has_preburst = rested & (found.onset > found.first)
     return {
-        name: (first[thinned(len(first))], stop[thinned(len(first))])
-        for name, (first, stop) in zip(PHASES, every, strict=True)
+        "preburst": thinned(found.first[has_preburst], found.onset[has_preburst]),
+        "burst": thinned(found.onset[rested], found.stop[rested]),
+        "aborted": thinned(*aborted_spans(bursts)),
     }
 
 
-def _why_no_length(phase: _Phase) -> list[str]:
+def _length_caveats(phase: _Phase) -> dict[str, str]:
+    """Why the length scale is missing or rough, if it is: a note's sentence by its kind."""
     p_value = phase.fits.p_value
     if phase.curve is None:
         reason = f"it takes {_FEWEST_INTERVALS} pre-bursts, and there are {phase.intervals}"
-    elif p_value > ALPHA:
-        reason = (
-            "in pre-bursts, near electrodes are not seen to fire together more than far ones "
-            f"(p = {p_value:.2g})"
-        )
-    elif math.isnan(phase.fits.length_um):
+        return {"too_few_prebursts": f"No length scale: {reason}."}
+    if p_value > ALPHA:
+        reason = "near electrodes are not seen to fire together more than far ones"
+        return {"not_local": f"No length scale: in pre-bursts, {reason} (p = {p_value:.2g})."}
+    if math.isnan(phase.fits.length_um):
         reason = (
             f"in pre-bursts, near electrodes fire together more than far ones (p = {p_value:.2g}), "
             "but the fall of their information is too weak, or too abrupt, to measure"
         )
-    elif math.isnan(phase.fits.length_high_um):
-        return ["The length scale is rough: its interval has no upper end."]
-    else:
-        return []
-    return [f"No length scale: {reason}."]
+        return {"decay_not_measurable": f"No length scale: {reason}."}
+    if math.isnan(phase.fits.length_high_um):
+        return {"open_interval": "The length scale is rough: its interval has no upper end."}
+    return {}

@@ -1,8 +1,6 @@
-"""In what order electrodes join a burst, and whether it is the same from burst to burst."""
+"""The order in which electrodes join a burst, and its consistency from burst to burst."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,27 +9,55 @@ from numpy.typing import NDArray
 
 from mea_leaders.analysis.arguments import AnalysisInput
 from mea_leaders.analysis.bursts.detection import Bursts, as_bursts, from_rest, spans
-from mea_leaders.analysis.result import Result
+from mea_leaders.analysis.result import Result, as_notes
 from mea_leaders.core.column import Column
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.stats.blocks import block_sums
+from mea_leaders.stats.permutation import sign_flip_test
+from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.arrays import Floats, Index, Rows
 from mea_leaders.utils.jit import kernel
 from mea_leaders.utils.seeds import random_generator
 from mea_leaders.utils.words import join
 
 _LEAST_BURSTS, _LEAST_JOINED, _LEAST_ELECTRODES = 10, 5, 10
+# The most bursts × electrodes in the table of ranks.
 _MOST_CELLS = 4_000_000
-_FLIPS, _ALPHA = 999, 0.05
+_FLIPS = 999
+# An electrode's spikes in one burst are counted up to this.
 _MOST_SPIKES = 255
 # The regression on firing is approximate, and with enough bursts its misfit would be significant.
 # So what it leaves must exceed this share of what it explains.
 _MISFIT = 0.05
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FiringOrder(Result):
-    """Each electrode's place in the bursts from rest. Made by ``firing_order``."""
+    """Each electrode's place in the bursts from rest. Made by ``firing_order``.
+
+    Attributes
+    ----------
+    bursts : Bursts
+        The bursts, of which ``n_bursts`` were used.
+    table : pandas.DataFrame
+        One row per electrode, with its latency and its mean rank.
+    consistency : float
+        The mean correlation between the ranks in two bursts: 0 by chance, 1 for a fixed order.
+    p_value : float
+        Of the test that some electrodes are earlier than others.
+    beyond_rate : float
+        The part of ``consistency`` that is left once the electrodes' firing is allowed for.
+    beyond_rate_p : float
+        Of the test that this part is above 0.
+    notes : tuple of str
+        Why a test is missing, and whether bursts were sampled.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> list(ml.firing_order(ml.simulators.planted()).table)
+    ['latency_ms', 'mean_rank', 'rank_from_rate', 'burst_participation']
+    """
 
     SUMMARY_COLUMNS = (
         Column("order_consistency", "Order consistency",
@@ -48,16 +74,14 @@ class FiringOrder(Result):
         Column("burst_participation", "Bursts joined", "The share of bursts from rest it joins."),
     )
 
-    bursts: Bursts = field(repr=False)
+    bursts: Bursts
     seed: int
     n_bursts: int
     notes: tuple[str, ...]
-    _columns: dict[str, Floats] = field(repr=False)
+    _columns: dict[str, Floats]
     consistency: float = np.nan
-    """The mean correlation between the ranks in two bursts: 0 by chance, 1 for a fixed order."""
     p_value: float = np.nan
     beyond_rate: float = np.nan
-    """The part of ``consistency`` that is left once the electrodes' firing is allowed for."""
     beyond_rate_p: float = np.nan
 
     @property
@@ -74,13 +98,15 @@ class FiringOrder(Result):
         return self.consistency, self.p_value, self.beyond_rate, self.beyond_rate_p
 
     def electrode_columns(self) -> dict[str, NDArray[Any]]:
+        """Its columns of ``electrodes.csv``, which are those of ``table``."""
         return dict(self._columns)
 
     def describe(self) -> str:
+        """Whether there is a preferred order, and whether firing rates explain it, in words."""
         if np.isnan(self.consistency):
             return self.notes[-1]
         measure = f"ranks in two bursts correlate by {self.consistency:.2f}, p = {self.p_value:.2g}"
-        if self.p_value > _ALPHA:
+        if self.p_value > ALPHA:
             return f"Electrodes join bursts in no consistent order ({measure})."
         rank = self._columns["mean_rank"]
         regular = self._columns["burst_participation"] >= 0.25
@@ -90,7 +116,7 @@ class FiringOrder(Result):
         first = f", with {join(names)} the earliest" if names else ""
         if np.isnan(self.beyond_rate):
             rate = "Electrodes that fire more are earlier for that reason alone."
-        elif self.beyond_rate_p > _ALPHA:
+        elif self.beyond_rate_p > ALPHA:
             rate = "How much each electrode fires is enough to explain it."
         else:
             rate = (
@@ -101,84 +127,103 @@ class FiringOrder(Result):
 
 
 def firing_order(data: AnalysisInput, *, seed: int = 0) -> FiringOrder:
-    """Each electrode's latency and rank in the bursts from rest, pre-bursts included.
+    """Measure each electrode's latency and rank in the bursts from rest, pre-bursts included.
 
     An electrode that fires more, in bursts or between them, is earlier for that reason alone. So
     the consistency of the order is given twice: as it is, and after a regression on firing. Both
     are tested by flipping the signs of blocks of bursts, with p no lower than 0.001.
+
+    Parameters
+    ----------
+    data
+        Bursts or leaders; or a recording, whose bursts are then found with automatic parameters.
+    seed
+        For the sign flips.
+
+    Returns
+    -------
+    FiringOrder
+        Each electrode's latency in ms and its rank, and the consistency of the order.
+
+    References
+    ----------
+    The method is this package's own. ``docs/methods/order.md`` gives it, with its calibration.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> ml.firing_order(ml.simulators.planted()).p_value
+    0.001
     """
     bursts = as_bursts(data)
     recording, found = bursts.recording, spans(bursts)
-    n, notes = recording.n_electrodes, []
+    n, notes = recording.n_electrodes, {}
     chosen = np.flatnonzero(from_rest(bursts))
-    if len(chosen) > (most := max(_LEAST_BURSTS, _MOST_CELLS // max(n, 1))):
-        notes.append(
-            f"The firing order uses {most:,} of the {len(chosen):,} bursts, evenly spread."
-        )
+    most = max(_LEAST_BURSTS, _MOST_CELLS // max(n, 1))
+    if len(chosen) > most:
+        sample = f"{most:,} of the {len(chosen):,} bursts"
+        notes["bursts_sampled"] = f"The firing order uses {sample}, evenly spread."
         chosen = chosen[np.arange(most) * len(chosen) // most]
 
-    times = recording.times
-    rows = found.first[chosen], found.stop[chosen]
-    latency, rank = np.full((n, len(chosen)), np.inf), np.zeros((len(chosen), n))
-    joined, by_count = _first_spikes(
-        times, recording.electrode_index, *rows, time_tolerance(times), latency, rank
-    )
-    known = np.flatnonzero(joined >= _LEAST_JOINED)
-    columns = {name: np.full(n, np.nan) for name in ("latency_ms", "mean_rank", "rank_from_rate")}
+    times, index = recording.times, recording.electrode_index
+    first, stop = found.first[chosen], found.stop[chosen]
+    latency, rank, joined, shuffled = _ranks(times, index, n, first, stop, time_tolerance(times))
+    columns = {column.name: np.full(n, np.nan) for column in FiringOrder.ELECTRODE_COLUMNS}
     columns["burst_participation"] = joined / (len(chosen) or np.nan)
-    present = np.isfinite(latency)
-    latency.sort(axis=1)
+    # Only the electrodes that join enough bursts get a latency and a rank.
+    known = np.flatnonzero(joined >= _LEAST_JOINED)
     joined, rank = joined[known], rank[:, known]
+    present = np.isfinite(latency)[known].T
+    latency.sort(axis=1)  # The bursts that an electrode does not join are infinite, and go last.
     middles = latency[known, (joined - 1) // 2], latency[known, joined // 2]
     columns["latency_ms"][known] = 1e3 * (middles[0] + middles[1]) / 2
     sums, squares = rank.sum(axis=0), np.einsum("be,be->e", rank, rank)
     columns["mean_rank"][known] = 0.5 + sums / joined
 
-    def result(note: str = "", /, **tests: float) -> FiringOrder:
-        said = (*notes, note) if note else tuple(notes)
-        return FiringOrder(bursts, seed, len(chosen), said, columns, **tests)
+    def result(*tests: float, **reason: str) -> FiringOrder:
+        """The result with these test values, and a note by its kind on why the rest are missing."""
+        return FiringOrder(bursts, seed, len(chosen), as_notes(notes | reason), columns, *tests)
 
     if len(chosen) < _LEAST_BURSTS:
-        return result(
-            f"Testing the firing order takes {_LEAST_BURSTS} bursts from rest, "
-            f"and there are {len(chosen)}."
-        )
+        needed = f"{_LEAST_BURSTS} bursts from rest, and there are {len(chosen)}"
+        return result(too_few_bursts=f"Testing the firing order takes {needed}.")
     if bursts.chance_bursts > len(bursts) / 2:
-        return result("The firing order is not tested: chance explains most of the bursts.")
+        reason = "chance explains most of the bursts"
+        return result(chance_bursts=f"The firing order is not tested: {reason}.")
     if len(known) < 2 or not squares.any():
-        return result("There is no firing order: no two electrodes take turns in the bursts.")
+        reason = "no two electrodes take turns in the bursts"
+        return result(no_order=f"There is no firing order: {reason}.")
 
-    # Sums over pairs of different bursts, so that chance gives 0 however few there are.
+    # Products are summed over pairs of different bursts, so that chance gives 0 however few.
     scale = ((joined - 1) * squares).sum()
-    root = np.sqrt(joined)
-    blocks = block_sums(rank) / root
+    consistency = float((sums**2 - squares).sum() / scale)
+    weights = np.sqrt(joined)
+    blocks = block_sums(rank) / weights
     flips = random_generator(seed, 11).random((_FLIPS, len(blocks))) < 0.5
-    signs = 2.0 * flips - 1
-    tests = {"consistency": float((sums**2 - squares).sum() / scale), "p_value": _p(blocks, signs)}
+    p_value = sign_flip_test(blocks, flips, 1e-9)
     if len(known) < _LEAST_ELECTRODES:
-        return result(
-            f"Telling the firing order from differences in rate takes {_LEAST_ELECTRODES} "
-            f"electrodes that join bursts, and there are {len(known)}.",
-            **tests,
-        )
-    # Activity between bursts puts an electrode in the pre-burst, but it can be there only once.
+        needed = f"{_LEAST_ELECTRODES} electrodes that join bursts, and there are {len(known)}"
+        reason = f"Telling the firing order from differences in rate takes {needed}."
+        return result(consistency, p_value, too_few_electrodes=reason)
+
+    # A weighted regression of the mean ranks on four measures of firing. Activity between bursts
+    # puts an electrode in the pre-burst, but it can be there only once.
     starts = found.quiet_starts[known]
-    in_preburst = -np.expm1(
-        -(found.onset - found.first)[chosen].mean() * starts / (starts.sum() or 1)
-    )
-    firing = [by_count[known] / joined, found.quiet_spikes[known], starts, in_preburst]
-    basis = _basis(np.column_stack([np.ones(len(known)), *firing]) * root[:, None])
-    fitted = basis @ (blocks.sum(axis=0) @ basis) / root
-    unexplained = blocks - block_sums(present[known].T.astype(np.float64)) * (fitted / root)
-    unexplained -= unexplained @ basis @ basis.T
+    preburst_spikes = (found.onset - found.first)[chosen].mean()
+    in_preburst = -np.expm1(-preburst_spikes * starts / (starts.sum() or 1))
+    firing = [shuffled[known] / joined, found.quiet_spikes[known], starts, in_preburst]
+    basis = _basis(np.column_stack([np.ones(len(known)), *firing]) * weights[:, None])
+    fitted = basis @ (blocks.sum(axis=0) @ basis) / weights
     columns["rank_from_rate"][known] = np.clip(0.5 + fitted, 0, 1)
-    left, left_squares = sums - joined * fitted, squares - 2 * fitted * sums + joined * fitted**2
-    return result(
-        "",
-        **tests,
-        beyond_rate=float((left**2 - left_squares).sum() / scale),
-        beyond_rate_p=_p(unexplained, signs, _MISFIT * (joined * fitted**2).sum()),
-    )
+
+    # The same measure and test as above, on the residuals.
+    residual_sums = sums - joined * fitted
+    residual_squares = squares - 2 * fitted * sums + joined * fitted**2
+    beyond_rate = float((residual_sums**2 - residual_squares).sum() / scale)
+    residuals = blocks - block_sums(present.astype(np.float64)) * (fitted / weights)
+    residuals -= residuals @ basis @ basis.T
+    allowance = _MISFIT * (joined * fitted**2).sum() + 1e-9
+    return result(consistency, p_value, beyond_rate, sign_flip_test(residuals, flips, allowance))
 
 
 def _basis(columns: Floats) -> Floats:
@@ -188,41 +233,30 @@ def _basis(columns: Floats) -> Floats:
     return basis[:, sizes > 1e-6]
 
 
-def _p(blocks: Floats, signs: Floats, allowance: float = 0.0) -> float:
-    """How often the blocks, with their signs flipped at random, agree as well as they do."""
-    products = blocks @ blocks.T
-    flipped = np.einsum("fb,fb->f", signs @ products, signs)
-    return float(
-        (1 + np.count_nonzero(flipped >= products.sum() - allowance - 1e-9)) / (1 + len(signs))
-    )
-
-
 @kernel
-def _first_spikes(
-    times: Floats,
-    index: Index,
-    first: Rows,
-    stop: Rows,
-    slack: float,
-    latency: Floats,
-    rank: Floats,
-) -> tuple[Rows, Floats]:
-    """Fill ``latency[electrode, burst]``, and ``rank[burst, electrode]`` from -0.5 to 0.5.
+def _ranks(
+    times: Floats, index: Index, n: int, first: Rows, stop: Rows, slack: float
+) -> tuple[Floats, Floats, Rows, Floats]:
+    """The latency and rank of each of ``n`` electrodes' first spike in each burst ``first:stop``.
 
-    Gives the bursts that each electrode joined, and the sum of the ranks that it would expect if
-    each burst's spikes were shuffled: one with a spikes then precedes one with b by a / (a + b).
+    Gives ``latency[electrode, burst]``; ``rank[burst, electrode]`` from -0.5 to 0.5; the number of
+    bursts that each electrode joined; and the sum of the ranks that it would expect if each burst's
+    spikes were shuffled, when one with a spikes precedes one with b with probability a / (a + b).
     """
-    n = len(latency)
-    joined, by_count = np.zeros(n, np.int64), np.zeros(n)
-    held, order, when = np.zeros(n, np.int64), np.zeros(n + 1, np.int64), np.zeros(n + 1)
-    tally, sizes = np.zeros(_MOST_SPIKES + 1, np.int64), np.zeros(_MOST_SPIKES + 1, np.int64)
+    latency, rank = np.full((n, len(first)), np.inf), np.zeros((len(first), n))
+    joined, shuffled = np.zeros(n, np.int64), np.zeros(n)
+    spikes, order, when = np.zeros(n, np.int64), np.zeros(n + 1, np.int64), np.zeros(n + 1)
+    with_size = np.zeros(_MOST_SPIKES + 1, np.int64)
+    sizes = np.zeros_like(with_size)
     expected = np.zeros(_MOST_SPIKES + 1)
     for burst in range(len(first)):
+        # List the electrodes in the order of their first spikes, and count their spikes.
         present = 0
         for i in range(first[burst], stop[burst]):
             order[present], when[present] = index[i], times[i]
-            present += held[index[i]] == 0
-            held[index[i]] += 1
+            present += spikes[index[i]] == 0
+            spikes[index[i]] += 1
+        # Electrodes ``low:high`` tie, and share the mean of their ranks.
         step = 1 / max(present - 1, 1)
         low = 0
         while low < present:
@@ -233,21 +267,22 @@ def _first_spikes(
                 latency[order[k], burst] = when[k] - when[0]
                 rank[burst, order[k]] = (low + high - present) / 2 * step
             low = high
+        # The expected rank depends on the spike count alone, so it is found once for each count.
         distinct = 0
         for k in range(present):
-            size = held[order[k]] = min(held[order[k]], _MOST_SPIKES)
+            size = spikes[order[k]] = min(spikes[order[k]], _MOST_SPIKES)
             sizes[distinct] = size
-            distinct += tally[size] == 0
-            tally[size] += 1
+            distinct += with_size[size] == 0
+            with_size[size] += 1
         for a in range(distinct):
             ahead = 0.0
             for b in range(distinct):
-                ahead += tally[sizes[b]] * sizes[b] / (sizes[a] + sizes[b])
+                ahead += with_size[sizes[b]] * sizes[b] / (sizes[a] + sizes[b])
             expected[sizes[a]] = (ahead - present / 2) * step
         for k in range(present):
             electrode = order[k]
             joined[electrode] += 1
-            by_count[electrode] += expected[held[electrode]]
-            tally[held[electrode]] = 0
-            held[electrode] = 0
-    return joined, by_count
+            shuffled[electrode] += expected[spikes[electrode]]
+            with_size[spikes[electrode]] = 0
+            spikes[electrode] = 0
+    return joined, shuffled

@@ -1,67 +1,83 @@
-"""Whether leaders tell a pre-burst from an aborted burst: Eckmann et al. (2008), Fig. 6."""
+"""Prediction of whether a run of spikes becomes a burst, from the leaders among its first spikes.
 
-from __future__ import annotations
+This is section 3.6 and Fig. 6 of Eckmann et al. (2008).
+"""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mea_leaders.analysis.arguments import AnalysisInput
+from mea_leaders.analysis.arguments import AnalysisInput, whole_number
 from mea_leaders.analysis.bursts import runs
 from mea_leaders.analysis.bursts.detection import Bursts, aborted_spans, from_rest, spans
 from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
 from mea_leaders.analysis.leaders.openers import openers
-from mea_leaders.analysis.propagation.led_bursts import (
-    MOST_LEADERS,
-    check_whole_number,
-    mostly_chance,
-)
-from mea_leaders.analysis.result import Result
+from mea_leaders.analysis.propagation.led_bursts import MOST_LEADERS, mostly_chance
+from mea_leaders.analysis.result import Result, as_notes
 from mea_leaders.core.column import SHARE, Column
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.stats.intervals import wilson_interval
+from mea_leaders.stats.permutation import assignment_test
 from mea_leaders.stats.significance import ALPHA
+from mea_leaders.stats.stratified import stratified_auc, stratified_score_test, stratum_means
 from mea_leaders.utils.arrays import Floats, Index, Mask, Rows
 from mea_leaders.utils.jit import kernel
-from mea_leaders.utils.seeds import random_generator
+from mea_leaders.utils.seeds import check_seed, random_generator
 
 _STRETCHES, _FIRST_TESTED = 10, 2
 _FEWEST_EACH, _FEWEST_COMPARED = 10, 3
 _MOST_RUNS = 500_000
 _SCORE_DIGITS = 3
+# An electrode serves as a leader if it opens this many standard deviations more than expected.
 _LEAST_EVIDENCE = 1.0
-_PERMUTATIONS, _ENOUGH_EXCEEDING = 1999, 100
-_Z = 1.959964
+_PERMUTATIONS = 1999
 
 
 class _Runs(NamedTuple):
-    """The tested runs. Each is compared only with those of its stratum: of the same stretch, so
-    that drift adds nothing, and with as many electrodes, since more hold more of any set."""
+    """The tested runs, with a value for each in every array."""
 
     stretch: Rows
     stratum: Rows
+    """A run is compared only within its stratum: with runs of the same stretch, so that drift adds
+    nothing, and with as many electrodes, since more electrodes hold more of any set."""
     burst: Mask
+    """Whether it becomes a burst."""
     leaders: Rows
+    """The number of leaders among its first spikes."""
     score: Floats
 
-    def mean_of_like(self, values: NDArray[Any]) -> Floats:
-        """For each run, the mean over its stratum."""
-        return np.bincount(self.stratum, values)[self.stratum] / self.sizes()
 
-    def sizes(self) -> Rows:
-        return np.bincount(self.stratum)[self.stratum]
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Result):
     """How well the leaders among a run's first spikes predict a burst. Made by ``predict_bursts``.
 
-    ``auc`` is the chance that a run which becomes a burst scores above a like one that is aborted.
+    Attributes
+    ----------
+    leaders : Leaders
+        The leaders of the whole recording, and through them its bursts.
+    auc : float
+        The area under the ROC curve: the probability that a run which becomes a burst scores above
+        a comparable one that is aborted. Chance is 0.5.
+    p_value : float
+        Of the test that the leaders predict bursts, and do so better than other electrodes.
+    table : pandas.DataFrame
+        The probability ratio of a burst, by the number of leaders among the first spikes.
+    chosen : list of list of str
+        The leaders that were used for each tested stretch.
+    notes : tuple of str
+        Why there is no result, or whether runs were sampled.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> prediction = ml.predict_bursts(ml.simulators.planted(), max_leaders=1)
+    >>> prediction.table["leaders"].tolist()
+    [0, 1]
     """
 
     SUMMARY_COLUMNS = (
@@ -77,11 +93,8 @@ class Prediction(Result):
     seed: int
     notes: tuple[str, ...]
     p_value: float
-    _chosen: Mask = field(repr=False)
-    _runs: _Runs = field(repr=False)
-
-    def __repr__(self) -> str:
-        return f"<Prediction: {self.describe()}>"
+    _chosen: Mask
+    _runs: _Runs
 
     @property
     def auc(self) -> float:
@@ -98,9 +111,11 @@ class Prediction(Result):
         tested = self._runs
         seen, row = np.unique(tested.leaders, return_inverse=True)
         shape = _STRETCHES, len(seen)
+        cells = tested.stretch * len(seen) + row
+        # Runs, bursts and expected bursts, by stretch and number of leaders.
         total, bursts, usual = (
-            np.bincount(tested.stretch * shape[1] + row, values, math.prod(shape)).reshape(shape)
-            for values in (None, tested.burst, tested.mean_of_like(tested.burst))
+            np.bincount(cells, values, math.prod(shape)).reshape(shape)
+            for values in (None, tested.burst, stratum_means(tested.burst, tested.stratum))
         )
         n, hits, expected = total.sum(axis=0), bursts.sum(axis=0), usual.sum(axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -110,11 +125,8 @@ class Prediction(Result):
             inflation = np.fmax(1, scatter / (hits * (1 - share) + 1e-9))
             # A row that holds most of the runs also sets most of its own expectation.
             free = np.maximum(1 - expected / expected.sum(), 1e-9)
-            low, high = (
-                wilson_interval(share, n / inflation / free)
-                * n
-                / np.where(expected > 0, expected, np.nan)
-            )
+            hits_interval = wilson_interval(share, n / inflation / free) * n
+            low, high = hits_interval / np.where(expected > 0, expected, np.nan)
             columns = {"leaders": seen, "runs": n, "bursts": hits.astype(int)}
             columns |= {"expected_bursts": expected, "ratio": ratio, "low": low, "high": high}
             return pd.DataFrame({**columns, "paper_ratio": share * n.sum() / hits.sum()})
@@ -129,52 +141,24 @@ class Prediction(Result):
         return *self._auc, self.p_value
 
     def describe(self) -> str:
+        """Whether leaders predict bursts, and the AUC, in words."""
         if math.isnan(self.p_value):
             return self.notes[0]
         auc, low, high = self._auc
         aborted, bursts = np.bincount(self._runs.burst)
-        unconfirmed = " None is confirmed, so these leaders are only the likeliest electrodes."
-        unconfirmed *= not self.leaders.confirmed
-        verdict = "predict" if self.p_value <= ALPHA else "are not seen to predict"
+        caveat = " None is confirmed, so these leaders are only the likeliest electrodes."
+        predict = "predict" if self.p_value <= ALPHA else "are not seen to predict"
         return (
-            f"Leaders among a run's first {self.first_spikes} spikes {verdict} a burst better than "
+            f"Leaders among a run's first {self.first_spikes} spikes {predict} a burst better than "
             f"other electrodes do (p = {self.p_value:.2g}). On {bursts:,} bursts and "
             f"{aborted:,} aborted bursts that had no part in choosing the leaders, the AUC is "
-            f"{auc:.2f} (95% interval {low:.2f} to {high:.2f}; chance is 0.5).{unconfirmed}"
-        )
+            f"{auc:.2f} (95% interval {low:.2f} to {high:.2f}; chance is 0.5)."
+        ) + ("" if self.leaders.confirmed else caveat)
 
     @cached_property
     def _auc(self) -> tuple[float, float, float]:
-        from scipy.special import stdtrit
-
         tested = self._runs
-        if not len(tested.score):
-            return math.nan, math.nan, math.nan
-        levels, level = np.unique(tested.score, return_inverse=True)
-        shape = int(tested.stratum.max()) + 1, 2, len(levels)
-        cells = np.ravel_multi_index((tested.stratum, tested.burst, level), shape)
-        counts = np.bincount(cells, minlength=math.prod(shape)).reshape(shape)
-        mixed = counts.sum(axis=2).all(axis=1)
-        stretch = np.empty(shape[0], np.int64)
-        stretch[tested.stratum] = tested.stretch
-        counts, stretch = counts[mixed], stretch[mixed]
-        sizes = counts.sum(axis=2)
-        shares = counts / sizes[..., None]
-        below = shares.cumsum(axis=2) - shares / 2
-        # Each run's share of the other kind that it is ranked rightly against.
-        right = np.stack([1 - below[:, 1], below[:, 0]], axis=1)
-        each = (shares[:, 1] * right[:, 1]).sum(axis=1)
-        weights = sizes.prod(axis=1) / sizes.sum(axis=1)
-        weights /= weights.sum()
-        auc = float(weights @ each)
-        # DeLong's variance takes runs as independent; the scatter between stretches does not.
-        variances = ((shares * (right - auc) ** 2).sum(axis=2) / sizes).sum(axis=1)
-        margin = _Z * math.sqrt(weights**2 @ variances)
-        parts = np.bincount(stretch, weights)
-        if (freedom := np.count_nonzero(parts) - 1) > 1:
-            scatter = np.bincount(stretch, weights * (each - auc)) / np.sqrt(1 - parts)
-            margin = max(margin, float(stdtrit(freedom, 0.975) * np.linalg.norm(scatter)))
-        return auc, max(0.0, auc - margin), min(1.0, auc + margin)
+        return stratified_auc(tested.score, tested.burst, tested.stratum, tested.stretch)
 
 
 def predict_bursts(
@@ -182,14 +166,16 @@ def predict_bursts(
 ) -> Prediction:
     """Predict from a run's first spikes whether it becomes a burst or is aborted.
 
-    The table counts the different leaders among them (Eckmann et al. 2008, section 3.6). The
-    predictor also heeds their order: a leader scores 1 as the run's first electrode, 1/2 as its
-    second, and so on. The recording is cut into ten stretches, and each from the third on is
-    predicted with leaders chosen from those before it. The p-value is small only if the leaders
-    predict, and do so better than other electrodes in their place.
+    The table counts the different leaders among those spikes, as the paper does. The predictor also
+    uses their order: a leader scores 1 as the run's first electrode, 1/2 as its second, and so on.
+    The recording is cut into ten stretches, and each from the third on is predicted with leaders
+    chosen from those before it. The p-value is small only if the leaders predict, and do so better
+    than other electrodes in their place.
 
     Parameters
     ----------
+    data
+        From ``find_leaders``; or bursts or a recording, whose leaders are then found first.
     first_spikes
         How many spikes the predictor sees. Shorter runs are left out.
     max_leaders
@@ -197,21 +183,32 @@ def predict_bursts(
     seed
         For the permutations.
 
+    Returns
+    -------
+    Prediction
+        The AUC with its interval, the test, and the probability ratio by the number of leaders.
+
+    References
+    ----------
+    Eckmann, Jacobi, Marom, Moses and Zbinden (2008), New Journal of Physics 10, 015011,
+    section 3.6 and Fig. 6.
+
     Examples
     --------
     >>> import mea_leaders as ml
-    >>> predict_bursts(ml.simulators.planted()).auc > 0.6
+    >>> ml.predict_bursts(ml.simulators.planted()).auc > 0.6
     True
     """
-    check_whole_number(first_spikes, "first_spikes", at_least=2)
-    check_whole_number(max_leaders, "max_leaders", at_least=1)
-    check_whole_number(seed, "seed", at_least=0)
+    whole_number(first_spikes, "first_spikes", 2)
+    whole_number(max_leaders, "max_leaders", 1)
+    check_seed(seed)
     leaders = as_leaders(data)
     bursts, recording = leaders.bursts, leaders.bursts.recording
     options = leaders, first_spikes, max_leaders, seed
 
-    def left_out(reason: str) -> Prediction:
-        notes, none = (f"Prediction is not tested: {reason}.",), np.empty(0, np.int64)
+    def left_out(kind: str, reason: str) -> Prediction:
+        notes = as_notes({kind: f"Prediction is not tested: {reason}."})
+        none = np.empty(0, np.int64)
         nothing = _Runs(none, none, none > 0, none, np.empty(0))
         return Prediction(*options, notes, math.nan, np.empty((0, 0), bool), nothing)
 
@@ -221,9 +218,9 @@ def predict_bursts(
     )
     rested = np.flatnonzero(from_rest(bursts))
     if len(rested) < _FEWEST_EACH or first_spikes > recording.n_spikes:
-        return left_out(too_few)
+        return left_out("too_few_bursts", too_few)
     if mostly_chance(leaders):
-        return left_out("most of the bursts could be chance")
+        return left_out("chance_bursts", "most of the bursts could be chance")
     # A stretch ends with a burst, and so holds the aborted bursts that lead up to it.
     last = rested[np.arange(1, _STRETCHES) * len(rested) // _STRETCHES - 1]
     edges = np.concatenate([[0], spans(bursts).stop[last], [recording.n_spikes]])
@@ -233,32 +230,35 @@ def predict_bursts(
     first, burst = first[::step].copy(), burst[::step]
     stretch = np.searchsorted(edges, first, side="right") - 1 - _FIRST_TESTED
     if min(burst.sum(), (~burst).sum()) < _FEWEST_EACH:
-        return left_out(too_few)
-    led = chosen.sum(axis=1) > 0
-    kept = led[stretch]
+        return left_out("too_few_bursts", too_few)
+    has_leaders = chosen.any(axis=1)
+    kept = has_leaders[stretch]
     first, burst, stretch = first[kept], burst[kept], stretch[kept]
     if min(burst.sum(), (~burst).sum()) < _FEWEST_EACH:
-        return left_out("no electrode stands out as a leader early enough in the recording")
+        reason = "no electrode stands out as a leader early enough in the recording"
+        return left_out("too_few_leaders", reason)
 
     times, index = recording.times, recording.electrode_index
     run, electrode, weight = _first_electrodes(
         times, index, recording.n_electrodes, first, first_spikes, time_tolerance(times)
     )
-    leads = chosen[stretch[run], electrode]
+    is_leader = chosen[stretch[run], electrode]
     stratum = stretch * (first_spikes + 1) + np.minimum(np.bincount(run), first_spikes)
-    count, score = np.bincount(run, leads).astype(np.int64), np.bincount(run, leads * weight)
-    tested = _Runs(stretch, stratum, burst, count, np.round(score, _SCORE_DIGITS))
-    usual = tested.mean_of_like(burst)
-    if min(usual @ ~burst, (1 - usual) @ burst) < _FEWEST_COMPARED:
-        return left_out("too few bursts have aborted bursts like them to be compared with")
+    count = np.bincount(run, is_leader).astype(np.int64)
+    score = np.round(np.bincount(run, is_leader * weight), _SCORE_DIGITS)
+    expected = stratum_means(burst, stratum)
+    if min(expected @ ~burst, (1 - expected) @ burst) < _FEWEST_COMPARED:
+        reason = "too few bursts have aborted bursts like them to be compared with"
+        return left_out("too_few_comparable", reason)
     cells = stretch[run] * recording.n_electrodes + electrode
-    gains = np.bincount(cells, (burst - usual)[run] * weight, chosen.size).astype(np.float64)
+    gains = np.bincount(cells, (burst - expected)[run] * weight, chosen.size).astype(np.float64)
     p_value = max(
-        _against_outcomes(tested, usual),
-        _against_electrodes(bursts, chosen, gains.reshape(chosen.shape), seed),
+        stratified_score_test(score, burst, stratum),
+        _against_other_electrodes(bursts, chosen, gains.reshape(chosen.shape), seed),
     )
-    thinning = (f"Prediction uses one run in {step:,}.",) if step > 1 else ()
-    return Prediction(*options, thinning, p_value, chosen[led], tested)
+    notes = as_notes({"runs_sampled": f"Prediction uses one run in {step:,}."} if step > 1 else {})
+    tested = _Runs(stretch, stratum, burst, count, score)
+    return Prediction(*options, notes, p_value, chosen[has_leaders], tested)
 
 
 def _tested_runs(bursts: Bursts, start: int, min_spikes: int) -> tuple[Rows, Mask]:
@@ -267,7 +267,8 @@ def _tested_runs(bursts: Bursts, start: int, min_spikes: int) -> tuple[Rows, Mas
     aborted = aborted_spans(bursts, min_spikes=min_spikes)[0]
     aborted = aborted[np.searchsorted(aborted, start) :]
     # The rule that leaves out reverberations must hold for both outcomes.
-    quiet = times[aborted] - times[found.stop[np.searchsorted(found.first, aborted) - 1] - 1]
+    burst_before = np.searchsorted(found.first, aborted) - 1
+    quiet = times[aborted] - times[found.stop[burst_before] - 1]
     aborted = aborted[quiet >= bursts.reverberation_limit_s - time_tolerance(times)]
     usable = from_rest(bursts) & (found.stop - found.first >= min_spikes)
     first = np.append(aborted, found.first[usable & (found.first >= start)])
@@ -275,8 +276,11 @@ def _tested_runs(bursts: Bursts, start: int, min_spikes: int) -> tuple[Rows, Mas
 
 
 def _choose_leaders(bursts: Bursts, edges: Rows, most: int) -> Mask:
-    """For each tested stretch, who opened clearly more of the earlier bursts than its firing
-    between or within them would explain."""
+    """The leaders for each tested stretch, as a row of a mask over the electrodes.
+
+    They opened clearly more of the earlier bursts than their firing, between or within bursts,
+    would explain.
+    """
     recording, n = bursts.recording, bursts.recording.n_electrodes
     earlier = slice(_FIRST_TESTED - 1, _STRETCHES - 1)
     burst, electrode, credit = openers(bursts)
@@ -286,28 +290,20 @@ def _choose_leaders(bursts: Bursts, edges: Rows, most: int) -> Mask:
     spikes = _spikes_by_stretch(recording.electrode_index, bursts.spike_classes, edges[:-1], n)
     spikes = spikes.cumsum(axis=0)[earlier] + 0.5 * (recording.spike_counts > 0)
     share = (spikes / spikes.sum(axis=2, keepdims=True)).max(axis=1)
-    sharpness = (credit**2).sum() / credit.sum()
-    # Square roots give rare and busy electrodes the same variance, where the paper's score would
-    # favour one that hardly fires and opened a burst once.
+    # The variance of a sum of credits over its mean, which is 1 for a plain count.
+    dispersion = (credit**2).sum() / credit.sum()
+    # Anscombe's square root gives rare and busy electrodes the same variance. The paper's score
+    # would favour one that hardly fires and opened a burst once.
     expected = opened.sum(axis=1, keepdims=True) * share
-    root = np.sqrt(np.stack([opened, expected]) / sharpness + 0.375)
+    root = np.sqrt(np.stack([opened, expected]) / dispersion + 0.375)
     evidence = np.round(2 * (root[0] - root[1]), 9)
     # Electrodes that tie for the last place are all left out, so that their order decides nothing.
     runner_up = np.sort(evidence, axis=1)[:, -most - 1, None] if n > most else -np.inf
     return evidence > np.maximum(runner_up, _LEAST_EVIDENCE)
 
 
-def _against_outcomes(tested: _Runs, usual: Floats) -> float:
-    """Mantel's test of the score, against shuffling the outcomes within each stratum."""
-    from scipy.special import ndtr
-
-    sizes, extra = tested.sizes(), tested.score - tested.mean_of_like(tested.score)
-    variance = (usual * (1 - usual) * sizes / np.maximum(sizes - 1, 1)) @ extra**2
-    return float(ndtr(-(tested.burst @ extra) / math.sqrt(variance))) if variance > 1e-12 else 1.0
-
-
-def _against_electrodes(bursts: Bursts, chosen: Mask, gains: Floats, seed: int) -> float:
-    """The test against giving the leaders' parts to other electrodes.
+def _against_other_electrodes(bursts: Bursts, chosen: Mask, gains: Floats, seed: int) -> float:
+    """The p-value of a permutation test that puts other electrodes in the leaders' place.
 
     ``gains`` is what each electrode would add to the predictor's success in each stretch. Whatever
     of it goes with firing between bursts is no merit of leaders, and is taken off.
@@ -317,28 +313,14 @@ def _against_electrodes(bursts: Bursts, chosen: Mask, gains: Floats, seed: int) 
     gains, starts = gains - gains.mean(axis=1, keepdims=True), starts - starts.mean()
     gains -= np.outer(gains @ starts / (starts @ starts or 1), starts)
     ever = np.flatnonzero(chosen[:, fired].any(axis=0))
-    parts = chosen[:, fired[ever]].T
+    # A leader's role is the set of stretches in which it is used.
+    roles = chosen[:, fired[ever]].T
     # An order that the data decide, so that the random numbers do not depend on the labels.
     order = np.lexsort(np.round(gains, 9))
-    stand_ins = (parts[np.lexsort(parts.T)] @ gains)[:, order]
+    stand_ins = (roles[np.lexsort(roles.T)] @ gains)[:, order]
     draws = random_generator(seed).random((_PERMUTATIONS, len(ever)), dtype=np.float32)
-    return _replaced(np.ascontiguousarray(stand_ins), (parts.T * gains[:, ever]).sum(), draws)
-
-
-@kernel
-def _replaced(stand_ins: Floats, observed: float, draws: NDArray[np.float32]) -> float:
-    """How often the rows, each given a column of its own at random, add up to ``observed``."""
-    columns, exceeding = np.arange(stand_ins.shape[1]), 0
-    for number in range(len(draws)):
-        total = 0.0
-        for row in range(len(stand_ins)):
-            pick = row + int(draws[number, row] * float(len(columns) - row))
-            columns[row], columns[pick] = columns[pick], columns[row]
-            total += stand_ins[row, columns[row]]
-        exceeding += total >= observed - 1e-9
-        if exceeding == _ENOUGH_EXCEEDING:
-            return exceeding / (number + 1)
-    return (exceeding + 1) / (len(draws) + 1)
+    observed = (roles.T * gains[:, ever]).sum()
+    return assignment_test(np.ascontiguousarray(stand_ins), observed, draws)
 
 
 @kernel
@@ -355,7 +337,7 @@ def _spikes_by_stretch(index: Index, classes: NDArray[np.int8], edges: Rows, n: 
 def _first_electrodes(
     times: Floats, index: Index, n_electrodes: int, first: Rows, spikes: int, slack: float
 ) -> tuple[Rows, Rows, Floats]:
-    """(run, electrode, weight): who fired in each run's first ``spikes``, or tied with the last.
+    """The electrodes of each run's first ``spikes`` and ties, as (run, electrode, weight).
 
     The weight is 1 over the electrode's place in the run, and electrodes that tie share a place.
     """

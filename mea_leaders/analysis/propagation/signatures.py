@@ -1,22 +1,20 @@
-"""Whether a burst shows who led it: Eckmann et al. (2008), section 3.6 and Table 3."""
+"""Leader signatures: whether a burst's spike counts show which leader opened it.
 
-from __future__ import annotations
+This is section 3.6 and Table 3 of Eckmann et al. (2008).
+"""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from mea_leaders.analysis.arguments import AnalysisInput
+from mea_leaders.analysis.arguments import AnalysisInput, whole_number
 from mea_leaders.analysis.bursts.detection import spans
 from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
 from mea_leaders.analysis.propagation.led_bursts import (
     MOST_LEADERS,
-    check_whole_number,
     led_bursts,
     mostly_chance,
     strongest_leaders,
@@ -27,24 +25,44 @@ from mea_leaders.analysis.propagation.span_counts import (
     span_counts,
     thinned,
 )
-from mea_leaders.analysis.result import Result
+from mea_leaders.analysis.result import Result, as_notes
 from mea_leaders.core.column import NOT_NEGATIVE, Column
 from mea_leaders.core.units import time_tolerance
+from mea_leaders.stats import nearest_mean
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.arrays import Floats, Rows
-from mea_leaders.utils.seeds import random_generator
+from mea_leaders.utils.seeds import check_seed, random_generator
 
 _FEWEST_EACH, _FEWEST_BURSTS, _FEWEST_ELECTRODES = 5, 21, 2
-_FOLD_BURSTS, _FEWEST_FOLDS = 10, 4
-_PERMUTATIONS, _SHUFFLES = 1999, 100
-_MOST_GROUPS = 32
+_SHUFFLES = 100
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Signatures(Result):
     """How well a burst's spike counts tell which leader opened it. Made by ``leader_signatures``.
 
-    ``ratio`` is the mean diagonal of ``table``: 1 is chance, and the number of leaders is perfect.
+    Attributes
+    ----------
+    leaders : Leaders
+        The leaders, and through them the bursts, that were analysed.
+    ratio : float
+        The mean diagonal of ``table``: 1 is chance, and the number of leaders is perfect.
+    p_value : float
+        Of the test that the leaders' mean spike counts differ.
+    table : pandas.DataFrame
+        The cross-validated confusion matrix.
+    in_sample : pandas.DataFrame
+        The confusion matrix as the paper makes it. Its chance level is ``in_sample_chance``.
+    bursts_used : pandas.Series
+        The number of bursts of each leader.
+    notes : tuple of str
+        Why there is no result, or what limits it.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> ml.leader_signatures(ml.simulators.planted(signature=0.3)).table.shape
+    (3, 3)
     """
 
     SUMMARY_COLUMNS = (
@@ -60,13 +78,13 @@ class Signatures(Result):
     notes: tuple[str, ...]
     ratio: float
     p_value: float
-    _rows: Rows = field(repr=False)
-    _numbers: Rows = field(repr=False)
-    _led_by: Rows = field(repr=False)
-    _matrix: Floats = field(repr=False)
-
-    def __repr__(self) -> str:
-        return f"<Signatures: {self.describe()}>"
+    _rows: Rows
+    """The leaders' rows in the electrode table."""
+    _numbers: Rows
+    """The bursts that were used."""
+    _led_by: Rows
+    """For each of those bursts, its leader's index in ``_rows``."""
+    _matrix: Floats
 
     @property
     def table(self) -> pd.DataFrame:
@@ -98,12 +116,13 @@ class Signatures(Result):
         return self.ratio, self.p_value, len(self._rows), len(self._led_by)
 
     def describe(self) -> str:
+        """Whether the leaders' bursts differ, and how well they are told apart, in words."""
         if math.isnan(self.ratio):
             return self.notes[0]
         leaders = len(self._rows)
-        verdict = "differ" if self.p_value <= ALPHA else "are not seen to differ"
+        differ = "differ" if self.p_value <= ALPHA else "are not seen to differ"
         return (
-            f"The bursts of {leaders} leaders {verdict} in their spike counts "
+            f"The bursts of {leaders} leaders {differ} in their spike counts "
             f"(p = {self.p_value:.2g}, {len(self._led_by):,} bursts). A held-out burst is assigned "
             f"to the right leader {self.ratio / leaders:.0%} of the time, where chance is "
             f"{1 / leaders:.0%}."
@@ -118,12 +137,12 @@ class Signatures(Result):
         recording, found = self.leaders.bursts.recording, spans(self.leaders.bursts)
         electrodes = busiest(recording, recording.spike_counts > 0)
         onset, stop = found.onset[self._numbers], found.stop[self._numbers]
-        return _unit(span_counts(recording, electrodes, onset, stop))
+        return nearest_mean.unit_length(span_counts(recording, electrodes, onset, stop))
 
     def _in_sample(self, led_by: Rows) -> Floats:
         members = np.eye(len(self._rows))[led_by]
         references = (members / members.sum(axis=0)).T @ self._whole_bursts
-        return _confusion(members, self._whole_bursts @ references.T)
+        return nearest_mean.confusion_matrix(members, self._whole_bursts @ references.T)
 
 
 def leader_signatures(
@@ -131,45 +150,58 @@ def leader_signatures(
 ) -> Signatures:
     """Predict each burst's leader from how many spikes each electrode fired in it.
 
-    As in Eckmann et al. (2008), section 3.6, a burst's normalised counts are compared with the
-    mean of each leader's bursts. So that chance is 1, those means come from other stretches of the
-    recording, slow drift is taken out, and neither the leaders' own spikes nor the start of the
-    burst, which decided who led it, are counted. The p-value is for a difference between the
-    leaders' means that holds from one stretch to another.
+    A burst's normalised counts are compared with the mean of each leader's bursts. So that chance
+    is 1, those means come from other stretches of the recording, slow drift is taken out, and
+    neither the leaders' own spikes nor the start of the burst, which decided who led it, are
+    counted. The p-value is for a difference between the leaders' means that holds from one stretch
+    to another.
 
     Parameters
     ----------
+    data
+        From ``find_leaders``; or bursts or a recording, whose leaders are then found first.
     max_leaders
         How many leaders to tell apart at most: confirmed ones first, then the paper's rule's.
     seed
         For the permutations.
 
+    Returns
+    -------
+    Signatures
+        The confusion matrix, its mean diagonal, and the test.
+
+    References
+    ----------
+    Eckmann, Jacobi, Marom, Moses and Zbinden (2008), New Journal of Physics 10, 015011,
+    section 3.6 and Table 3.
+
     Examples
     --------
     >>> import mea_leaders as ml
-    >>> leader_signatures(ml.simulators.planted(signature=0.3)).p_value < 0.01
+    >>> ml.leader_signatures(ml.simulators.planted(signature=0.3)).p_value < 0.01
     True
     """
-    check_whole_number(max_leaders, "max_leaders", at_least=2)
-    check_whole_number(seed, "seed", at_least=0)
+    whole_number(max_leaders, "max_leaders", 2)
+    check_seed(seed)
     leaders = as_leaders(data)
     bursts, recording = leaders.bursts, leaders.bursts.recording
 
-    def left_out(reason: str) -> Signatures:
-        why, none = (f"Signatures are not tested: {reason}.",), np.empty(0, np.int64)
-        nothing = none, none, none, np.empty((0, 0))
-        return Signatures(leaders, seed, why, math.nan, math.nan, *nothing)
+    def left_out(kind: str, reason: str) -> Signatures:
+        notes = as_notes({kind: f"Signatures are not tested: {reason}."})
+        nothing = (np.empty(0, np.int64),) * 3
+        return Signatures(leaders, seed, notes, math.nan, math.nan, *nothing, np.empty((0, 0)))
 
     if mostly_chance(leaders):
-        return left_out("most of the bursts could be chance")
-    if len(rows := strongest_leaders(leaders, max_leaders, wanted=2)) < 2:
-        return left_out("it takes two leaders")
+        return left_out("chance_bursts", "most of the bursts could be chance")
+    rows = strongest_leaders(leaders, max_leaders, wanted=2)
+    if len(rows) < 2:
+        return left_out("too_few_leaders", "it takes two leaders")
     others = recording.spike_counts > 0
     others[rows] = False
     if others.sum() < _FEWEST_ELECTRODES:
-        return left_out("too few electrodes fire beside the leaders")
-    numbers, led_by = led_bursts(leaders, rows)
-    numbers, led_by = numbers[thinned(len(numbers))], led_by[thinned(len(numbers))]
+        return left_out("too_few_electrodes", "too few electrodes fire beside the leaders")
+    numbers, led_by = thinned(*led_bursts(leaders, rows))
+    # Counting starts after the spikes that met the burst's threshold, and any tied with them.
     found, times = spans(bursts), recording.times
     stop = found.stop[numbers]
     opening = np.minimum(found.onset[numbers] + bursts.params.min_spikes, stop)
@@ -180,82 +212,17 @@ def leader_signatures(
     enough = np.bincount(led_by[used], minlength=len(rows)) >= _FEWEST_EACH
     used &= enough[led_by]
     if enough.sum() < 2 or used.sum() < _FEWEST_BURSTS:
-        return left_out(
-            f"it takes two leaders that open {_FEWEST_EACH} bursts each, and {_FEWEST_BURSTS} "
-            "such bursts in all"
-        )
-    led_by = (np.cumsum(enough) - 1)[led_by[used]]
-    patterns, members = _unit(counts[used]), np.eye(enough.sum())[led_by]
-    matrix = _confusion(members, _held_out_scores(patterns, members))
-    p_value = _p_value(patterns, members, random_generator(seed, 0))
-    notes: tuple[str, ...] = ()
+        needed = f"two leaders that open {_FEWEST_EACH} bursts each, and {_FEWEST_BURSTS}"
+        return left_out("too_few_bursts", f"it takes {needed} such bursts in all")
+    led_by = (np.cumsum(enough) - 1)[led_by[used]]  # numbered among the leaders that are left
+    patterns, members = nearest_mean.unit_length(counts[used]), np.eye(enough.sum())[led_by]
+    matrix = nearest_mean.confusion_matrix(members, nearest_mean.held_out_scores(patterns, members))
+    p_value = nearest_mean.difference_test(patterns, members, random_generator(seed, 0))
+    notes = {}
     if not leaders.electrode_columns()["confirmed"][rows[enough]].all():
-        notes += ("Signatures include electrodes that are not confirmed as leaders.",)
+        notes["unconfirmed"] = "Signatures include electrodes that are not confirmed as leaders."
     if others.sum() > MOST_ELECTRODES:
-        notes += (f"Signatures use the {MOST_ELECTRODES} most active electrodes.",)
+        notes["busiest_only"] = f"Signatures use the {MOST_ELECTRODES} most active electrodes."
+    ratio = float(matrix.diagonal().mean())
     details = rows[enough], numbers[used], led_by, matrix
-    return Signatures(leaders, seed, notes, float(matrix.diagonal().mean()), p_value, *details)
-
-
-def _unit(vectors: NDArray[Any]) -> Floats:
-    vectors = vectors.astype(np.float64)
-    return vectors / np.maximum(np.sqrt((vectors**2).sum(axis=-1, keepdims=True)), 1e-12)
-
-
-def _confusion(members: Floats, scores: Floats) -> Floats:
-    """Table 3 from each burst's leader and its score for each. A tie is shared."""
-    best = scores >= scores.max(axis=1, keepdims=True) - 1e-12
-    counts = members.T @ (best / best.sum(axis=1, keepdims=True))
-    return len(counts) * counts / counts.sum(axis=1, keepdims=True)
-
-
-def _stretches(n: int, parts: int) -> tuple[Rows, Rows]:
-    """Where each of so many even stretches starts, and which one each of ``n`` bursts is in."""
-    part = np.arange(n) * parts // n
-    return np.searchsorted(part, np.arange(parts)), part
-
-
-def _detrended(values: Floats, parts: int) -> Floats:
-    starts, part = _stretches(len(values), parts)
-    return values - (np.add.reduceat(values, starts) / np.bincount(part)[:, None])[part]
-
-
-def _by_leader(values: Floats, members: Floats, starts: Rows) -> Floats:
-    """Sums by stretch, leader and column."""
-    stretches = zip(np.split(members, starts[1:]), np.split(values, starts[1:]), strict=True)
-    return np.array([who.T @ what for who, what in stretches])
-
-
-def _held_out_scores(patterns: Floats, members: Floats) -> Floats:
-    """Each burst's scalar product with each leader's normalised mean in the other folds."""
-    n = len(patterns)
-    parts = max(_FEWEST_FOLDS, n // _FOLD_BURSTS)
-    usual, own = patterns.mean(axis=0), _detrended(patterns, parts)
-    # A fold is whole stretches: within one, detrending has made the bursts depend on each other.
-    stretches = _stretches(n, parts)[0]
-    starts = stretches[_stretches(parts, min(parts, _MOST_GROUPS))[0]]
-    sums, sizes = _by_leader(own, members, starts), np.add.reduceat(members, starts)
-    outside = np.maximum(sizes.sum(axis=0) - sizes, 1)
-    references = usual + (sums.sum(axis=0) - sums) / outside[..., None]
-    # Noise lengthens the mean of few bursts, which would then be predicted too seldom.
-    noise = (own**2).sum() / (n - parts) / outside
-    lengths = np.sqrt(np.maximum((references**2).sum(axis=2) - noise, usual @ usual / 4))
-    folds = zip(np.split(usual + own, starts[1:]), references / lengths[..., None], strict=True)
-    return np.concatenate([fold @ reference.T for fold, reference in folds])
-
-
-def _p_value(patterns: Floats, members: Floats, rng: np.random.Generator) -> float:
-    """Whether the leaders differ in the same way in different stretches of the recording.
-
-    Bursts close in time resemble each other and share leaders, so single bursts cannot be
-    shuffled. Without signatures, though, a stretch's differences are as likely with either sign.
-    """
-    n = len(patterns)
-    parts = n // int(np.clip(n // 16, 3, 8))
-    starts = _stretches(n, parts)[0][_stretches(parts, min(parts, _MOST_GROUPS))[0]]
-    weighted = members / np.sqrt(members.sum(axis=0))
-    differences = _by_leader(_detrended(patterns, parts), weighted, starts).reshape(len(starts), -1)
-    agreement = differences @ differences.T
-    signs = 2.0 * rng.integers(2, size=(_PERMUTATIONS, len(starts)), dtype=np.bool_) - 1
-    permuted = np.einsum("ij,ij->i", signs @ agreement, signs)
-    return (1 + int(np.count_nonzero(permuted >= agreement.sum() - 1e-12))) / (1 + _PERMUTATIONS)
+    return Signatures(leaders, seed, as_notes(notes), ratio, p_value, *details)

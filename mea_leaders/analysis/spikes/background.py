@@ -1,7 +1,6 @@
-"""How busy an array is between its bursts."""
+"""The number of active electrodes, and the array's firing rate between bursts."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mea_leaders.core.recording import Recording
 from mea_leaders.utils.arrays import Floats
@@ -20,23 +19,24 @@ def active_electrodes(recording: Recording) -> int:
 
 
 def background_rate_hz(recording: Recording) -> float:
-    """How often, between bursts, something fires anywhere on the array.
+    """The firing rate of the whole array between bursts, in Hz.
 
-    It is read from the length of the interval in which a typical moment lies. Bursts and trains
-    hold many spikes but little time, so they hardly move it, and it needs no burst parameters.
+    It is estimated from the time-weighted median of the intervals between spikes. Bursts hold many
+    spikes but little time, so they hardly move that median, and no burst parameters are needed.
     """
     spent = _time_by_interval(recording.times)
     if not spent.any():
         return 0.0
-    middle = np.searchsorted(np.cumsum(spent), spent.sum() / 2)
-    return float(_HALF_TIME_INTERVAL / 2 ** ((middle + 0.5) / _BINS_PER_OCTAVE - _OCTAVES))
+    median_bin = np.searchsorted(np.cumsum(spent), spent.sum() / 2)
+    median_s = 2 ** ((median_bin + 0.5) / _BINS_PER_OCTAVE - _OCTAVES)
+    return float(_HALF_TIME_INTERVAL / median_s)
 
 
 @kernel
-def _time_by_interval(times: Floats) -> NDArray[np.float64]:
+def _time_by_interval(times: Floats) -> Floats:
     """The time spent in intervals between spikes, binned by the logarithm of their length."""
     spent = np.zeros(2 * _OCTAVES * _BINS_PER_OCTAVE)
-    # Intervals this short fill under half the time, so the middle is not among them.
+    # Intervals this short fill under half the time, so the median is not among them.
     short = max(2.0**-_OCTAVES, 0.4 * (times[-1] - times[0]) / len(times)) if len(times) else 0.0
     for i in range(1, len(times)):
         interval = times[i] - times[i - 1]

@@ -1,8 +1,6 @@
-"""How each electrode fires by itself: its intervals and its own bursts."""
+"""Interspike interval (ISI) statistics, and single-electrode bursts by the MaxInterval method."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -10,9 +8,10 @@ import pandas as pd
 import quantities as pq
 from numpy.typing import NDArray
 
-from mea_leaders.analysis.arguments import AnalysisInput, recording_of
+from mea_leaders.analysis.arguments import AnalysisInput, recording_of, whole_number
 from mea_leaders.analysis.result import Result
 from mea_leaders.core.column import SHARE, Column
+from mea_leaders.core.note import Note
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import duration_seconds, time_tolerance
 from mea_leaders.utils.arrays import Floats, Index, Rows
@@ -28,9 +27,28 @@ _ISI_COLUMNS = ("isi_mean_s", "isi_median_s", "isi_cv", "isi_cv2", "isi_lv")
 class MaxInterval:
     """The limits of a single-electrode burst. The defaults are those of meaRtools.
 
-    A burst starts at an interval of at most ``start`` and ends at one above ``end``. Bursts less
-    than ``merge`` apart are joined. Those shorter than ``min_duration`` or with fewer than
-    ``min_spikes`` are then dropped.
+    Times need a unit, and are kept in seconds as ``start_s``, ``end_s``, ``merge_s`` and
+    ``min_duration_s``.
+
+    Parameters
+    ----------
+    start
+        A burst starts at an interspike interval of at most this.
+    end
+        It ends at an interval above this.
+    merge
+        Bursts that are less than this apart are joined.
+    min_duration
+        Shorter bursts are then dropped.
+    min_spikes
+        So are bursts with fewer spikes.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import quantities as pq
+    >>> ml.MaxInterval(start=20 * pq.ms).start_s
+    0.02
     """
 
     start_s: float
@@ -57,19 +75,35 @@ class MaxInterval:
                 f"end ({end}) is below start ({start}), so a burst would end at the interval that "
                 "starts it. Raise end or lower start."
             )
-        if not isinstance(min_spikes, int | np.integer) or not 2 <= min_spikes <= 10**9:
-            raise ParameterError(
-                f"min_spikes must be a whole number from 2 to 1,000,000,000, got {min_spikes!r}."
-            )
-        object.__setattr__(self, "min_spikes", int(min_spikes))
+        object.__setattr__(self, "min_spikes", whole_number(min_spikes, "min_spikes", 2, 10**9))
 
 
 _DEFAULT_LIMITS = MaxInterval()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ElectrodeStatistics(Result):
-    """Each electrode's intervals and own bursts. Made by ``electrode_statistics``."""
+    """Each electrode's intervals and single-electrode bursts. Made by ``electrode_statistics``.
+
+    Attributes
+    ----------
+    recording : Recording
+        The recording that was analysed.
+    limits : MaxInterval
+        The definition of a single-electrode burst that was used.
+    table : pandas.DataFrame
+        One row per electrode.
+    own_bursts : pandas.DataFrame
+        One row per single-electrode burst.
+    notes : tuple of str
+        Why values are missing, if they are.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> list(ml.electrode_statistics(ml.simulators.planted()).own_bursts)
+    ['electrode', 'start_s', 'end_s', 'spikes']
+    """
 
     SUMMARY_COLUMNS = (
         Column("median_isi_cv", "Median ISI CV", "The median of `isi_cv` over the electrodes."),
@@ -92,7 +126,7 @@ class ElectrodeStatistics(Result):
     recording: Recording
     limits: MaxInterval
     notes: tuple[str, ...]
-    _columns: dict[str, NDArray[Any]] = field(repr=False)
+    _columns: dict[str, NDArray[Any]]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -103,26 +137,26 @@ class ElectrodeStatistics(Result):
     @property
     def own_bursts(self) -> pd.DataFrame:
         """One row per single-electrode burst: ``electrode``, ``start_s``, ``end_s``, ``spikes``."""
-        slack = time_tolerance(self.recording.times)
-        found = [_own_bursts(train, self.limits, slack) for train in _trains(self.recording)]
+        slack, limits = time_tolerance(self.recording.times), astuple(self.limits)
+        found = [_max_interval(train, limits, slack) for train in _trains(self.recording)]
         start, end, spikes = np.vstack([np.empty((0, 3)), *found]).T
         labels = self.recording.labels.repeat(self._columns["own_bursts"])
         return pd.DataFrame(
             {"electrode": labels, "start_s": start, "end_s": end, "spikes": spikes.astype(int)}
         )
 
-    def summary(self) -> dict[str, Any]:
+    def _summary_values(self) -> tuple[float, int]:
         variation = self._columns["isi_cv"][np.isfinite(self._columns["isi_cv"])]
-        return {
-            "median_isi_cv": float(np.median(variation)) if len(variation) else np.nan,
-            "bursting_electrodes": int(np.count_nonzero(self._columns["own_bursts"])),
-        }
+        median = float(np.median(variation)) if len(variation) else np.nan
+        return median, int(np.count_nonzero(self._columns["own_bursts"]))
 
     def electrode_columns(self) -> dict[str, NDArray[Any]]:
+        """Its columns of ``electrodes.csv``, which are those of ``table``."""
         return dict(self._columns)
 
     def describe(self) -> str:
-        variation, bursting = self.summary().values()
+        """The median electrode's regularity and the number that burst, in words."""
+        variation, bursting = self._summary_values()
         if np.isnan(variation):
             return self.notes[0]
         firing = count(int(np.count_nonzero(self.recording.spike_counts)), "firing electrode")
@@ -135,11 +169,34 @@ class ElectrodeStatistics(Result):
 def electrode_statistics(
     data: AnalysisInput, *, limits: MaxInterval = _DEFAULT_LIMITS
 ) -> ElectrodeStatistics:
-    """Each electrode's interspike intervals, and its own bursts by the MaxInterval method.
+    """Describe each electrode's interspike intervals, and find its own bursts by MaxInterval.
 
-    CV, CV2 and LV are as Elephant defines them. All are 0 for a clock and 1 for random firing, and
-    the last two compare neighbouring intervals only. They are NaN with fewer than 3 spikes. Spikes
-    of one electrode at the very same time have no interval between them.
+    The coefficient of variation (CV), CV2 and the local variation (LV) are 0 for a clock and 1 for
+    random firing. The last two compare neighbouring intervals only. All are NaN with fewer than 3
+    spikes. Spikes of one electrode at the very same time have no interval between them.
+
+    Parameters
+    ----------
+    data
+        A recording, Neo spike trains, or the bursts or leaders that were found in them.
+    limits
+        The definition of a single-electrode burst.
+
+    Returns
+    -------
+    ElectrodeStatistics
+        The statistics of each electrode, and the list of its bursts.
+
+    References
+    ----------
+    CV, CV2 and LV are those of ``elephant.statistics``. The default limits are those of meaRtools.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> clock = ml.Recording([1.0, 2.0, 3.0, 4.0], [0, 0, 0, 0], ["a"])
+    >>> ml.electrode_statistics(clock).table.loc["a", ["isi_mean_s", "isi_cv"]].tolist()
+    [1.0, 0.0]
     """
     recording = recording_of(data)
     if not isinstance(limits, MaxInterval):
@@ -147,55 +204,59 @@ def electrode_statistics(
             f"limits must be a MaxInterval, such as MaxInterval(min_spikes=3), got {limits!r}."
         )
     n, slack = recording.n_electrodes, time_tolerance(recording.times)
-    described, totals = np.full((n, len(_ISI_COLUMNS)), np.nan), np.zeros((n, 4))
+    isi_statistics, totals = np.full((n, len(_ISI_COLUMNS)), np.nan), np.zeros((n, 4))
+    plain_limits = astuple(limits)
     for row, train in enumerate(_trains(recording)):
         if len(train) > 1:
-            described[row] = _interval_statistics(train, slack)
-            found = _own_bursts(train, limits, slack)
+            isi_statistics[row] = _interval_statistics(train, slack)
+            found = _max_interval(train, plain_limits, slack)
+            # Times are summed from the first spike on, so that a late clock costs no precision.
             totals[row] = len(found), *np.add.reduce(found - (train[0], train[0], 0))
     bursts, starts, ends, spikes = totals.T
     counts = recording.spike_counts
     per_burst = 1 / np.where(bursts > 0, bursts, np.nan)
     columns = {
-        **dict(zip(_ISI_COLUMNS, described.T, strict=True)),
+        **dict(zip(_ISI_COLUMNS, isi_statistics.T, strict=True)),
         "own_bursts": bursts.astype(np.int64),
         "own_burst_rate_hz": bursts / (recording.duration_s or np.nan),
         "own_burst_duration_ms": 1e3 * (ends - starts) * per_burst,
         "own_burst_spikes": spikes * per_burst,
         "own_burst_share": spikes / np.where(counts > 0, counts, np.nan),
     }
-    notes = []
-    if np.isnan(columns["isi_cv"]).all():
-        notes.append("No electrode has the 3 spikes that interval statistics take.")
-    return ElectrodeStatistics(recording, limits, tuple(notes), columns)
+    too_few = Note("too_few_spikes", "No electrode has the 3 spikes that interval statistics take.")
+    notes = (too_few,) if np.isnan(columns["isi_cv"]).all() else ()
+    return ElectrodeStatistics(recording, limits, notes, columns)
 
 
 def _trains(recording: Recording) -> list[Floats]:
-    """``Recording.trains`` without its sort, in under half the memory."""
+    """Each electrode's spike times, like ``Recording.trains`` but in under half the memory."""
     ends = np.cumsum(recording.spike_counts)
     starts = ends - recording.spike_counts
     grouped = np.empty(recording.n_spikes)
-    _deal(recording.times, recording.electrode_index, starts.copy(), grouped)
+    _group_by_electrode(recording.times, recording.electrode_index, starts.copy(), grouped)
     return [grouped[start:end] for start, end in zip(starts, ends, strict=True)]
 
 
 @kernel
-def _deal(times: Floats, index: Index, free: Rows, grouped: Floats) -> None:
+def _group_by_electrode(times: Floats, index: Index, free: Rows, grouped: Floats) -> None:
+    """A counting sort into ``grouped``. ``free`` holds each electrode's next empty place."""
     for i in range(len(times)):
         grouped[free[index[i]]] = times[i]
         free[index[i]] += 1
 
 
 def _interval_statistics(train: Floats, slack: float) -> tuple[float, ...]:
+    """The values of ``_ISI_COLUMNS`` for one spike train."""
     from elephant.statistics import cv2, lv
 
     intervals, mean, deviation = _intervals(train, slack)
     if (n := len(intervals)) < _LEAST_INTERVALS:
         return (np.nan,) * len(_ISI_COLUMNS)
-    local = cv2(intervals), lv(intervals)
+    local_variation = cv2(intervals), lv(intervals)
+    # One partition in place gives the median, where np.median would make several.
     intervals.partition(n // 2)
-    below = intervals[: (n + 1) // 2].max()
-    return mean, (below + intervals[n // 2]) / 2, deviation / mean, *local
+    median = (intervals[: (n + 1) // 2].max() + intervals[n // 2]) / 2
+    return mean, median, deviation / mean, *local_variation
 
 
 @kernel
@@ -214,23 +275,17 @@ def _intervals(train: Floats, slack: float) -> tuple[Floats, float, float]:
     return intervals[:n], mean, np.sqrt(squares / max(n, 1))
 
 
-def _own_bursts(train: Floats, limits: MaxInterval, slack: float) -> Floats:
-    """A row per burst: the times of its first and last spike, and its number of spikes."""
-    return _max_interval(
-        train,
-        limits.start_s + slack,
-        limits.end_s + slack,
-        limits.merge_s - slack,
-        limits.min_duration_s - slack,
-        limits.min_spikes,
-    )
-
-
 @kernel
-def _max_interval(
-    train: Floats, start: float, end: float, merge: float, min_duration: float, min_spikes: int
-) -> Floats:
+def _max_interval(train: Floats, limits: tuple, slack: float) -> Floats:
+    """A row per burst: the times of its first and last spike, and its number of spikes.
+
+    ``limits`` has the fields of ``MaxInterval``, and ``slack`` is the tolerance of times.
+    """
+    start, end, merge, min_duration, min_spikes = limits
+    start, end = start + slack, end + slack
+    merge, min_duration = merge - slack, min_duration - slack
     found, n = np.empty((len(train) // min_spikes, 3)), 0
+    # The spikes of the burst that may still be merged with the next; -1 if there is none.
     first = last = -1
     i = 0
     while i < len(train):

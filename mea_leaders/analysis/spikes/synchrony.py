@@ -1,8 +1,6 @@
 """The spike time tiling coefficient (STTC) of Cutts and Eglen (2014), for all pairs at once."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,14 +8,13 @@ import pandas as pd
 import quantities as pq
 from numpy.typing import NDArray
 
-from mea_leaders.analysis.arguments import AnalysisInput, recording_of
-from mea_leaders.analysis.result import Result
+from mea_leaders.analysis.arguments import AnalysisInput, recording_of, whole_number
+from mea_leaders.analysis.result import Result, as_notes
 from mea_leaders.analysis.spikes.surrogates import canonical_rank
 from mea_leaders.core.column import Column
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import duration_seconds, time_tolerance
-from mea_leaders.utils.arrays import Floats, Index, Rows
-from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.arrays import Floats, Index, Rows, place_among
 from mea_leaders.utils.jit import kernel
 from mea_leaders.utils.words import count
 
@@ -26,9 +23,34 @@ _ALWAYS_ALL, _MOST_WORK, _MOST_PAIRS = 256, 4e9, 2048**2
 _LEAST_PARTNERS = 32
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Synchrony(Result):
-    """The STTC between electrodes: 0 for independent firing, 1 for the same. Made by ``sttc``."""
+    """The spike time tiling coefficient (STTC) between electrodes. Made by ``sttc``.
+
+    Attributes
+    ----------
+    recording : Recording
+        The recording that was analysed.
+    window_s : float
+        The coincidence window, in seconds.
+    values : numpy.ndarray
+        A row for each electrode and a column for each partner: 0 for independent firing, 1 for
+        firing always together, and NaN for a silent electrode.
+    partners : numpy.ndarray
+        The columns' rows in the electrode table. All electrodes, unless they were sampled.
+    matrix : pandas.DataFrame
+        ``values``, with the electrodes' labels.
+    mean : float
+        The mean over electrodes of each one's mean with the others.
+    notes : tuple of str
+        Why values are missing, and whether partners were sampled.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> ml.sttc(ml.simulators.planted(electrodes=16)).matrix.shape
+    (16, 16)
+    """
 
     SUMMARY_COLUMNS = (
         Column("mean_sttc", "Mean STTC",
@@ -39,11 +61,9 @@ class Synchrony(Result):
     recording: Recording
     window_s: float
     notes: tuple[str, ...]
-    values: Floats = field(repr=False)
-    """A row for each electrode and a column for each partner. NaN for a silent electrode."""
-    partners: NDArray[np.int64] = field(repr=False)
-    """The columns' rows in the electrode table. All electrodes, unless they were sampled."""
-    _means: Floats = field(repr=False)
+    values: Floats
+    partners: Rows
+    _means: Floats
 
     @property
     def matrix(self) -> pd.DataFrame:
@@ -62,13 +82,15 @@ class Synchrony(Result):
         known = self._means[np.isfinite(self._means)]
         return float(known.mean()) if len(known) else np.nan
 
-    def summary(self) -> dict[str, Any]:
-        return {"mean_sttc": self.mean}
+    def _summary_values(self) -> tuple[float]:
+        return (self.mean,)
 
     def electrode_columns(self) -> dict[str, NDArray[Any]]:
+        """Its column of ``electrodes.csv``: each electrode's mean STTC with the others."""
         return {"mean_sttc": self._means}
 
     def describe(self) -> str:
+        """The mean STTC, in words."""
         if np.isnan(self.mean):
             return self.notes[0]
         return (
@@ -80,63 +102,89 @@ class Synchrony(Result):
 def sttc(
     data: AnalysisInput, *, window: pq.Quantity = 50 * pq.ms, partners: int | None = None
 ) -> Synchrony:
-    """The spike time tiling coefficient of every pair of electrodes.
+    """Compute the spike time tiling coefficient of every pair of electrodes.
 
     It is the mean of (P_A - T_B) / (1 - P_A T_B) and the same with A and B swapped. P_A is the
-    share of A's spikes at most ``window`` from a spike of B, and T_B the share of the recording
-    that is so. It is NaN for a silent electrode, and for one with T = 1.
+    share of A's spikes within ``window`` of a spike of B, and T_B is the share of the recording's
+    time within ``window`` of one. It is NaN for a silent electrode, and for one with T = 1.
 
     Parameters
     ----------
+    data
+        A recording, Neo spike trains, or the bursts or leaders that were found in them.
+    window
+        The coincidence window, with a unit of time.
     partners
         Pair each electrode with at most this many, spread evenly over the firing rates. By default
-        all are used, but for arrays of more than 256 firing electrodes on which that would be slow.
+        all are used, except where more than 256 electrodes fire and that would be slow.
+
+    Returns
+    -------
+    Synchrony
+        The matrix of coefficients, and its means.
+
+    References
+    ----------
+    Cutts and Eglen (2014), Detecting pairwise correlations in spike trains, Journal of
+    Neuroscience.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> together = ml.Recording.from_trains([[1.0, 2.0, 3.0], [1.01, 2.01, 3.01]], ["a", "b"])
+    >>> ml.sttc(together).mean
+    1.0
     """
     recording = recording_of(data)
     window_s = duration_seconds(window, "window")
-    if partners is not None and not (isinstance(partners, int | np.integer) and partners >= 2):
-        raise ParameterError(f"partners must be a whole number of 2 or more, got {partners!r}.")
+    if partners is not None:
+        whole_number(partners, "partners", 2)
     times, index, counts = recording.times, recording.electrode_index, recording.spike_counts
     n, firing = len(counts), np.flatnonzero(counts)
     tiled = _tiled(times, index, n, window_s, recording.start_s, recording.stop_s)
     tiled /= recording.duration_s or np.nan
-    always = tiled > 1 - 1e-9
-    tiled[always | (counts == 0)] = np.nan
+    fully_tiled = tiled > 1 - 1e-9
+    tiled[fully_tiled | (counts == 0)] = np.nan
     columns = _partners(recording, firing, partners)
     everyone, spikes = np.arange(n), np.maximum(counts, 1)
     reach = window_s + time_tolerance(times)
 
-    def terms(near: Rows, of: Rows) -> Floats:
-        """(P - T) / (1 - P T), with T of the ``near`` electrodes and P of the spikes ``of``."""
-        found = _near(times, index, _places(near, n), _places(of, n), len(near), len(of), reach)
-        share, time = found[:, :-1] / spikes[of], tiled[near, None]
-        return (share - time) / (1 - share * time)
+    def one_way(b: Rows, a: Rows) -> Floats:
+        """(P_A - T_B) / (1 - P_A T_B), with a row for each B and a column for each A."""
+        near = np.zeros((len(b), len(a)), np.int32)
+        _count_near(times, index, place_among(b, n), place_among(a, n), reach, near)
+        p, t = near / spikes[a], tiled[b, None]
+        return (p - t) / (1 - p * t)
 
-    values = terms(everyone, columns)
-    values = (values + (values if len(columns) == n else terms(columns, everyone)).T) / 2
+    forward = one_way(everyone, columns)
+    backward = forward if len(columns) == n else one_way(columns, everyone)
+    values = (forward + backward.T) / 2
     others = np.isfinite(values)
     others[columns, np.arange(len(columns))] = False
     pairs = others.sum(axis=1)
     means = values.sum(axis=1, where=others) / np.where(pairs > 0, pairs, np.nan)
 
-    notes = []
+    notes = {}
     if len(firing) < 2 or not recording.duration_s:
-        notes.append("The STTC takes two electrodes that fire, in a recording of some length.")
-    elif always.any():
-        notes.append(
-            f"No STTC for {count(int(always.sum()), 'electrode')} never more than "
+        notes["too_few_electrodes"] = (
+            "The STTC takes two electrodes that fire, in a recording of some length."
+        )
+    elif fully_tiled.any():
+        notes["window_too_long"] = (
+            f"No STTC for {count(int(fully_tiled.sum()), 'electrode')} never more than "
             f"{1e3 * window_s:g} ms from a spike of their own. Use a shorter window."
         )
     if len(columns) < len(firing):
-        notes.append(
+        notes["electrodes_sampled"] = (
             f"For the STTC, each electrode is paired with a sample of {len(columns):,} of the "
             f"{len(firing):,} that fire."
         )
     values.flags.writeable = False
-    return Synchrony(recording, window_s, tuple(notes), values, columns, means)
+    return Synchrony(recording, window_s, as_notes(notes), values, columns, means)
 
 
 def _partners(recording: Recording, firing: Rows, most: int | None) -> Rows:
+    """The rows of the electrodes with which every electrode is paired."""
     n = recording.n_electrodes
     if most is None:
         affordable = int(min(_MOST_WORK / max(recording.n_spikes, 1), _MOST_PAIRS / max(n, 1)))
@@ -149,14 +197,8 @@ def _partners(recording: Recording, firing: Rows, most: int | None) -> Rows:
     if len(firing) <= most:
         return firing
     by_rate = np.argsort(canonical_rank(recording))
-    return np.sort(by_rate[(2 * np.arange(most) + 1) * len(firing) // (2 * most)])
-
-
-def _places(chosen: Rows, n: int) -> Rows:
-    """Each electrode's place among the chosen. The others share one spare place after them."""
-    places = np.full(n, len(chosen))
-    places[chosen] = np.arange(len(chosen))
-    return places
+    evenly_spread = (2 * np.arange(most) + 1) * len(firing) // (2 * most)
+    return np.sort(by_rate[evenly_spread])
 
 
 @kernel
@@ -172,42 +214,36 @@ def _tiled(times: Floats, index: Index, n: int, window: float, start: float, sto
 
 
 @kernel
-def _near(
-    times: Floats,
-    index: Index,
-    row_of: Rows,
-    column_of: Rows,
-    rows: int,
-    columns: int,
-    window: float,
-) -> NDArray[np.int32]:
-    """How many spikes of each column's electrode lie within ``window`` of one of the row's.
+def _count_near(
+    times: Floats, index: Index, row_of: Rows, column_of: Rows, window: float, near: Index
+) -> None:
+    """Count into ``near`` the spikes of each column's electrode within ``window`` of the row's.
 
     One pass keeps a running count of every column's spikes. A row takes the difference between
-    the counts as its electrode enters the window and as it leaves, so no spike meets another.
+    the counts as its electrode enters the window and as it leaves, so no pairs of spikes are
+    formed. Electrodes without a row or column have a spare last one, which is never counted.
     """
-    near = np.zeros((rows, columns + 1), np.int32)
-    seen, held = np.zeros(columns + 1, np.int32), np.zeros(rows + 1, np.int64)
-    held[rows] = 1
+    rows, columns = near.shape
+    seen, in_window = np.zeros(columns + 1, np.int32), np.zeros(rows + 1, np.int64)
+    in_window[rows] = 1
     low = high = 0
     for i in range(len(times)):
         while high < len(times) and times[high] - times[i] <= window:
             row = row_of[index[high]]
-            if held[row] == 0:
+            if in_window[row] == 0:
                 for column in range(columns):
                     near[row, column] -= seen[column]
-            held[row] += 1
+            in_window[row] += 1
             high += 1
         while times[i] - times[low] > window:
             row = row_of[index[low]]
-            held[row] -= 1
-            if held[row] == 0:
+            in_window[row] -= 1
+            if in_window[row] == 0:
                 for column in range(columns):
                     near[row, column] += seen[column]
             low += 1
         seen[column_of[index[i]]] += 1
     for row in range(rows):
-        if held[row]:
+        if in_window[row]:
             for column in range(columns):
                 near[row, column] += seen[column]
-    return near

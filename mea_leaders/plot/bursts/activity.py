@@ -1,29 +1,45 @@
-"""How long bursts last, and how long the culture waits between them."""
+"""The figure of the durations of bursts and of the intervals between them."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
-from numpy.typing import NDArray
 
 from mea_leaders.analysis.bursts.activity import Activity
 from mea_leaders.analysis.bursts.detection import spans
-from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.draw import Axes, draw
 from mea_leaders.plot.chart.model import BLUE, GREY, ORANGE, Axis, Chart, Layer, Line
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from mea_leaders.utils.arrays import Floats
 
 _MOST_STEPS = 200
 
 
 def burst_lengths(result: Activity, *, ax: Axes | None = None) -> Axes:
-    """The distributions of the lengths of pre-bursts, bursts and the intervals between bursts."""
+    """Plot the cumulative distributions of the lengths of pre-bursts, bursts and intervals.
+
+    Parameters
+    ----------
+    result
+        From ``activity_statistics``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> result = ml.activity_statistics(ml.simulators.planted())
+    >>> ml.plot.burst_lengths(result).get_title()
+    'Lengths of bursts and pauses'
+    """
     return draw(lengths_chart(result), ax)
 
 
 def charts(result: Activity) -> list[Chart]:
+    """The charts of its section of a recording's page."""
     return [lengths_chart(result)]
 
 
@@ -51,7 +67,8 @@ def lengths_chart(result: Activity) -> Chart:
     )
 
 
-def _cumulative(lengths: NDArray[np.float64], label: str, color: str) -> Line:
+def _cumulative(lengths: Floats, label: str, color: str) -> Line:
+    """The empirical cumulative distribution in percent, with at most 200 steps."""
     n = len(lengths)
     rows = np.linspace(0, n - 1, min(n, _MOST_STEPS)).round().astype(int)
     x, y = np.sort(lengths)[np.append(0, rows)], np.append(0, 100 * (rows + 1) / n)

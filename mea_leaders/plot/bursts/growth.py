@@ -1,13 +1,11 @@
-"""The rise of activity into a burst."""
+"""The figure of the growth of activity before a burst."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mea_leaders.analysis.bursts.growth import Growth
-from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.draw import Axes, draw
 from mea_leaders.plot.chart.model import (
     BLUE,
     GREY,
@@ -20,16 +18,34 @@ from mea_leaders.plot.chart.model import (
     Rule,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 def growth_curve(result: Growth, *, ax: Axes | None = None) -> Axes:
-    """The mean activity before bursts on a logarithmic axis, with the fitted growth."""
+    """Plot the mean activity before bursts on a logarithmic axis, with the fitted growth.
+
+    Parameters
+    ----------
+    result
+        From ``preburst_growth``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> result = ml.preburst_growth(ml.simulators.planted())
+    >>> ml.plot.growth_curve(result).get_title()
+    'Growth before a burst'
+    """
     return draw(growth_chart(result), ax)
 
 
 def charts(result: Growth) -> list[Chart]:
+    """The charts of its section of a recording's page."""
     return [growth_chart(result)]
 
 

@@ -31,7 +31,7 @@ def scale_colors(values: ArrayLike, scale: ColorScale) -> list[str]:
     return [f"#{rgb.tobytes().hex()}" for rgb in scale_rgb(values, scale).reshape(-1, 3)]
 
 
-def ink_on(fill: str) -> str:
+def text_color_on(fill: str) -> str:
     """Black or white, whichever can be read on the colour ``#rrggbb``."""
     red, green, blue = bytes.fromhex(fill[1:])
     return "#000000" if 0.299 * red + 0.587 * green + 0.114 * blue > 140 else "#ffffff"

@@ -7,18 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mea_leaders.plot.chart.colors import MISSING, ink_on, scale_colors
+from mea_leaders.plot.chart.colors import MISSING, scale_colors, text_color_on
 from mea_leaders.plot.chart.model import Axis, Bars, Chart, Heatmap, Layer, Line, Points, Rule
+from mea_leaders.plot.chart.scales import named_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:
+    # The figures' annotations take this name from here. Matplotlib is slow to import, and a report
+    # without figure files never needs its axes.
+    Axes = Any
 
 _MARKERS = {"dot": "o", "ring": "o", "square": "s", "tick": "|"}
-_MOST_NAMES = 24
 
 
 def draw(chart: Chart, ax: Axes | None = None) -> Axes:
-    """Draw on ``ax``, or on a new pyplot figure."""
+    """Draw a chart on ``ax``, or on a new pyplot figure, and return the axes."""
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -60,7 +64,7 @@ def _legend(ax: Axes, *, below: bool) -> None:
 
 
 def _literal(text: str) -> str:
-    """Labels come from users' files, and Matplotlib would read ``$...$`` as a formula."""
+    """Escape dollar signs, since Matplotlib reads ``$...$`` in a user's label as a formula."""
     return text.replace("$", r"\$")
 
 
@@ -107,8 +111,10 @@ def _draw_points(ax: Axes, layer: Points, chart: Chart, style: dict[str, Any]) -
         style["linewidths"] = 0.8 if layer.marker == "tick" else 0
     ax.scatter(x, y, s=layer.size**2, marker=_MARKERS[layer.marker], zorder=3, **style)
     for text, px, py, fill in zip(layer.texts or (), x, y, fills, strict=False):
-        ink = ink_on(MISSING if layer.marker == "ring" else fill)
-        ax.text(px, py, _literal(text), ha="center", va="center", size=7, color=ink, zorder=4)
+        text_color = text_color_on(MISSING if layer.marker == "ring" else fill)
+        ax.text(
+            px, py, _literal(text), ha="center", va="center", size=7, color=text_color, zorder=4
+        )
 
 
 def _draw_heatmap(ax: Axes, layer: Heatmap, chart: Chart) -> None:
@@ -119,28 +125,28 @@ def _draw_heatmap(ax: Axes, layer: Heatmap, chart: Chart) -> None:
         raise ValueError("a chart with a heatmap needs a colour scale")
     values = np.asarray(layer.values, dtype=float)
     colormap = colormaps[scale.colormap].with_extremes(bad=MISSING)
-    look: dict[str, Any] = {"aspect": "auto", "origin": "lower", "interpolation": "nearest"}
-    ax.imshow(values, cmap=colormap, vmin=scale.low, vmax=scale.high, **look)
+    style: dict[str, Any] = {"aspect": "auto", "origin": "lower", "interpolation": "nearest"}
+    ax.imshow(values, cmap=colormap, vmin=scale.low, vmax=scale.high, **style)
     for row, texts in enumerate(layer.texts or ()):
         for column, fill in enumerate(scale_colors(values[row], scale)):
             text = _literal(texts[column])
-            ax.text(column, row, text, ha="center", va="center", size=8, color=ink_on(fill))
+            ax.text(column, row, text, ha="center", va="center", size=8, color=text_color_on(fill))
 
 
 def _set_axis(ax: Axes, which: str, axis: Axis) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    ruler = ax.xaxis if which == "x" else ax.yaxis
-    ruler.set_label_text(_literal(axis.label))
+    drawn_axis = ax.xaxis if which == "x" else ax.yaxis
+    drawn_axis.set_label_text(_literal(axis.label))
     if axis.log:
         ax.set(**{f"{which}scale": "log"})
     if axis.names is not None:
-        places = range(0, len(axis.names), max(1, -(-len(axis.names) // _MOST_NAMES)))
+        places = named_ticks(axis.names)
         names = [_literal(axis.names[place]) for place in places]
         crowded = which == "x" and sum(map(len, names)) > 40
-        ruler.set_ticks(places, names, rotation=90 if crowded else 0, size="small")
+        drawn_axis.set_ticks(places, names, rotation=90 if crowded else 0, size="small")
     elif axis.whole_numbers:
-        ruler.set_major_locator(MaxNLocator(integer=True))
+        drawn_axis.set_major_locator(MaxNLocator(integer=True))
     if axis.low is not None or axis.high is not None:
         ax.set(**{f"{which}lim": (axis.low, axis.high)})
-    ruler.set_inverted(axis.reverse)
+    drawn_axis.set_inverted(axis.reverse)

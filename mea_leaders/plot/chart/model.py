@@ -1,6 +1,6 @@
 """A figure as plain data, so that it is defined once and drawn two ways.
 
-``plot.draw`` renders a chart with Matplotlib, for papers and notebooks. ``report.svg`` renders the
+``draw.py`` renders a chart with Matplotlib, for papers and notebooks. ``svg.py`` renders the
 same chart for the HTML pages, about a hundred times as fast, which a plate of 48 wells needs.
 """
 

@@ -1,6 +1,7 @@
-"""From a chart's values to places on the page, and where its ticks go."""
+"""The axes of an SVG chart: their ranges, their ticks, and the page position of each value."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,18 +14,20 @@ _MOST_NAMES, _LONGEST_NAME = 24, 22
 
 
 class Scale:
-    """One axis. ``low`` and ``high`` are logarithms where the axis is logarithmic."""
+    """The mapping from one axis's values to positions on the page.
+
+    Its range holds the ``padded`` values with a margin, and the ``exact`` ones without. ``low`` and
+    ``high`` are logarithms where the axis is logarithmic.
+    """
 
     def __init__(self, axis: Axis, padded: list[ArrayLike], exact: list[ArrayLike]) -> None:
         self.axis = axis
-        soft, hard = self._finite(padded), self._finite(exact)
-        both = np.append(soft, hard)
+        with_margin = self._finite(padded)
+        both = np.append(with_margin, self._finite(exact))
         low, high = (both.min(), both.max()) if len(both) else (0.0, 1.0)
-        margin = 0.05 * (high - low) or 0.5
-        if axis.names is not None:
-            margin = 0.5
-        self.low = min(low, soft.min(initial=np.inf) - margin)
-        self.high = max(high, soft.max(initial=-np.inf) + margin)
+        margin = 0.05 * (high - low) if axis.names is None and high > low else 0.5
+        self.low = min(low, with_margin.min(initial=np.inf) - margin)
+        self.high = max(high, with_margin.max(initial=-np.inf) + margin)
         if axis.low is not None and np.isfinite(given := self._forward(axis.low)):
             self.low = float(given)
         if axis.high is not None and np.isfinite(given := self._forward(axis.high)):
@@ -34,10 +37,12 @@ class Scale:
         self.start, self.end = 0.0, 1.0
 
     def place(self, start: float, end: float) -> None:
+        """Set where on the page the axis starts and ends."""
         self.start, self.end = (end, start) if self.axis.reverse else (start, end)
 
     @property
     def per_unit(self) -> float:
+        """The length on the page of one unit of the axis."""
         return abs(self.end - self.start) / (self.high - self.low)
 
     def widen(self, per_unit: float) -> None:
@@ -51,14 +56,16 @@ class Scale:
         if pin and self.axis.log:
             numbers = np.maximum(numbers, 0)
         share = (self._forward(numbers) - self.low) / (self.high - self.low)
-        if not pin:
-            share = np.where(np.isfinite(share), share, np.nan)
-        share = np.clip(share, 0, 1) if pin else np.clip(share, -100, 100)
+        if pin:
+            share = np.clip(share, 0, 1)
+        else:
+            share = np.where(np.isfinite(share), np.clip(share, -100, 100), np.nan)
         return self.start + share * (self.end - self.start)
 
     def ticks(self) -> Ticks:
+        """The value and the label of each tick."""
         if (names := self.axis.names) is not None:
-            places = range(0, len(names), max(1, -(-len(names) // _MOST_NAMES)))
+            places = named_ticks(names)
             return [(at, _short(str(names[at]))) for at in places if self.low <= at <= self.high]
         if not self.axis.log:
             return linear_ticks(self.low, self.high, whole=self.axis.whole_numbers)
@@ -66,7 +73,8 @@ class Scale:
         if decades < 0.8:
             return linear_ticks(10**self.low, 10**self.high)
         powers = range(math.floor(self.low), math.ceil(self.high) + 1, math.ceil(decades / 6))
-        values = [m * 10.0**p for p in powers for m in ((1, 2, 5) if decades < 2.2 else (1,))]
+        multiples = (1, 2, 5) if decades < 2.2 else (1,)
+        values = [multiple * 10.0**power for power in powers for multiple in multiples]
         return [(v, _number(v)) for v in values if self.low <= math.log10(v) <= self.high]
 
     def _forward(self, values: ArrayLike) -> NDArray[np.float64]:
@@ -103,7 +111,13 @@ def chart_scales(chart: Chart) -> tuple[Scale, Scale]:
     return Scale(chart.x, x, x_edges), Scale(chart.y, y, y_edges)
 
 
+def named_ticks(names: Sequence[str]) -> range:
+    """Which of an axis's names get a tick: at most 24, evenly spaced."""
+    return range(0, len(names), max(1, math.ceil(len(names) / _MOST_NAMES)))
+
+
 def linear_ticks(low: float, high: float, *, whole: bool = False) -> Ticks:
+    """Ticks at round numbers from ``low`` to ``high``, with their labels."""
     from matplotlib.ticker import MaxNLocator
 
     values = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)

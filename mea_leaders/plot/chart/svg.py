@@ -10,23 +10,23 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike, NDArray
 
-from mea_leaders.plot.chart.colors import MISSING, ink_on, scale_colors, scale_rgb
+from mea_leaders.plot.chart.colors import MISSING, scale_colors, scale_rgb, text_color_on
 from mea_leaders.plot.chart.model import Bars, Chart, ColorScale, Heatmap, Layer, Line, Points, Rule
 from mea_leaders.plot.chart.scales import Scale, chart_scales, linear_ticks
 
 _WIDTH, _HEIGHT = 480, 330
 _MOST_MARKERS = 5000
-_CHARACTER = 7.2  # the width of one in a tick label
+_CHARACTER_WIDTH = 7.2  # in a tick label
 
 
 def svg(chart: Chart) -> Markup:
-    """The chart's axes and layers. Its title, legend and caption are the page's to show."""
+    """The chart's axes and layers as an SVG element, without its title, legend and caption."""
     x, y = chart_scales(chart)
     y_names = [text for _, text in y.ticks()]
     x_names = [text for _, text in x.ticks()]
-    upright = sum(len(text) + 1 for text in x_names) * _CHARACTER > 0.8 * _WIDTH
-    left = 28 + _CHARACTER * max(map(len, y_names), default=0)
-    below = 30 + (_CHARACTER * max(map(len, x_names)) if upright else 12)
+    upright = sum(len(text) + 1 for text in x_names) * _CHARACTER_WIDTH > 0.8 * _WIDTH
+    left = 28 + _CHARACTER_WIDTH * max(map(len, y_names), default=0)
+    below = 30 + (_CHARACTER_WIDTH * max(map(len, x_names)) if upright else 12)
     right = _WIDTH - (78 if chart.colors else 16)
     bottom = _HEIGHT - 42 + (50 if chart.equal_aspect else 0)
     x.place(left, right)
@@ -83,6 +83,7 @@ def _text(x: float, y: float, text: str, anchor: str, *, turned: bool = False) -
 
 
 def _stroke(layer: Line | Rule) -> str:
+    """The attributes that style a line."""
     stroke = f'fill="none" stroke="{layer.color}"'
     if isinstance(layer, Rule):
         return f'{stroke} stroke-width="1.5" stroke-dasharray="2 3"'
@@ -91,6 +92,7 @@ def _stroke(layer: Line | Rule) -> str:
 
 
 def _marks(layer: Layer, chart: Chart, x: Scale, y: Scale) -> Iterator[str]:
+    """The SVG elements of one layer."""
     match layer:
         case Line():
             px = x(layer.x)
@@ -119,17 +121,20 @@ def _marks(layer: Layer, chart: Chart, x: Scale, y: Scale) -> Iterator[str]:
 
 
 def _stepped(x: NDArray, y: NDArray, steps: bool) -> tuple[NDArray, NDArray]:
+    """The corners of a step curve through these points, or the points as they are."""
     return (np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1]) if steps else (x, y)
 
 
 def _path(x: NDArray, y: NDArray) -> str:
+    """Path data for a line through the points, broken at NaN."""
     known = np.isfinite(x + y)
-    pens = np.where(np.append(False, known[:-1]), "L", "M")[known]
-    points = zip(pens.tolist(), x[known].tolist(), y[known].tolist(), strict=True)
-    return "".join(f"{pen}{a:.1f} {b:.1f}" for pen, a, b in points) if len(x) else ""
+    commands = np.where(np.append(False, known[:-1]), "L", "M")[known]
+    points = zip(commands.tolist(), x[known].tolist(), y[known].tolist(), strict=True)
+    return "".join(f"{pen}{a:.1f} {b:.1f}" for pen, a, b in points)
 
 
 def _band(x: NDArray, low: NDArray, high: NDArray, steps: bool) -> str:
+    """Path data for the area between two curves, broken at NaN."""
     (_, low), (x, high) = _stepped(x, low, steps), _stepped(x, high, steps)
     rows = np.flatnonzero(np.isfinite(x + low + high))
     return "".join(
@@ -168,7 +173,7 @@ def _points(layer: Points, chart: Chart, x: Scale, y: Scale) -> Iterator[str]:
         key = "" if layer.keys is None else f' data-electrode="{escape(layer.keys[i])}"'
         yield _marker(layer, a, b, size, fills[i], edge + key)
         if layer.texts is not None and len(layer.texts):
-            yield _inked(a, b, layer.texts[i], MISSING if layer.marker == "ring" else fills[i])
+            yield _text_on(a, b, layer.texts[i], MISSING if layer.marker == "ring" else fills[i])
 
 
 def _marker(layer: Points, x: float, y: float, size: float, fill: str, extra: str) -> str:
@@ -182,9 +187,10 @@ def _marker(layer: Points, x: float, y: float, size: float, fill: str, extra: st
     return f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{size / 2:.1f}" {paint}{extra}/>'
 
 
-def _inked(x: float, y: float, text: str, fill: str) -> str:
+def _text_on(x: float, y: float, text: str, fill: str) -> str:
+    """Text in a colour that can be read on ``fill``."""
     place = f'x="{x:.1f}" y="{y + 3.3:.1f}"'
-    return f'<text class="on" {place} fill="{ink_on(fill)}">{escape(text)}</text>'
+    return f'<text class="on" {place} fill="{text_color_on(fill)}">{escape(text)}</text>'
 
 
 def _heatmap(layer: Heatmap, scale: ColorScale, x: Scale, y: Scale) -> Iterator[str]:
@@ -198,10 +204,11 @@ def _heatmap(layer: Heatmap, scale: ColorScale, x: Scale, y: Scale) -> Iterator[
     for row, texts in enumerate(() if layer.texts is None else layer.texts):
         for column, fill in enumerate(scale_colors(values[row], scale)):
             if texts[column]:
-                yield _inked(float(x(column)), float(y(row)), texts[column], fill)
+                yield _text_on(float(x(column)), float(y(row)), texts[column], fill)
 
 
 def _image(values: ArrayLike, scale: ColorScale, *box: float) -> str:
+    """A matrix as an embedded PNG image. ``box`` is its x, y, width and height."""
     from PIL import Image
 
     png = io.BytesIO()

@@ -1,17 +1,17 @@
-"""How far activity reaches before and during a burst: Fig. 4 of Eckmann et al. (2008)."""
+"""Figures of locality, after Fig. 4 of Eckmann et al. (2008)."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from mea_leaders.analysis.groups.pooled import Pooled
 from mea_leaders.analysis.propagation.locality import PHASES, Locality
-from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.draw import Axes, draw
 from mea_leaders.plot.chart.model import (
     BLUE,
     GREEN,
@@ -24,11 +24,8 @@ from mea_leaders.plot.chart.model import (
     Points,
     Rule,
 )
-from mea_leaders.plot.leaders import map_chart
+from mea_leaders.plot.leaders import map_chart, ring_size
 from mea_leaders.utils.errors import unknown_name
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _COLORS = {"preburst": BLUE, "burst": VERMILION, "aborted": GREEN}
 _DISTANCE, _BITS = Axis("distance (µm)", low=0), Axis("information above shuffled (bits)")
@@ -38,15 +35,58 @@ _MOST_MAPS = 2
 def information_by_distance(
     result: Locality, *, phase: str = "preburst", ax: Axes | None = None
 ) -> Axes:
-    """Mutual information against distance with its fits, for ``"preburst"``, ``"burst"`` or
-    ``"aborted"``."""
+    """Plot mutual information against the distance between electrodes, with its fits.
+
+    Parameters
+    ----------
+    result
+        From ``locality``.
+    phase
+        ``"preburst"``, ``"burst"`` or ``"aborted"``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> result = ml.locality(ml.simulators.planted(locality_um=200))
+    >>> ml.plot.information_by_distance(result).get_title()
+    'Locality of pre-bursts'
+    """
     if phase not in PHASES:
         raise unknown_name("phase", phase, PHASES)
     return draw(information_chart(result, phase), ax)
 
 
 def follower_map(result: Locality, *, leader: str | None = None, ax: Axes | None = None) -> Axes:
-    """Who fires in the pre-bursts that ``leader`` opens; by default, the strongest leader."""
+    """Draw the array, coloured by how often each electrode fires in one leader's pre-bursts.
+
+    Parameters
+    ----------
+    result
+        From ``locality``.
+    leader
+        The leader's label, among the columns of ``result.followers``. By default the strongest.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> result = ml.locality(ml.simulators.planted(locality_um=200))
+    >>> ml.plot.follower_map(result).get_title()
+    'Who fires with leader ...'
+    """
     known = list(result.followers.columns)
     if leader is not None and str(leader) not in known:
         raise unknown_name("leader", leader, known)
@@ -56,6 +96,7 @@ def follower_map(result: Locality, *, leader: str | None = None, ax: Axes | None
 
 
 def charts(result: Locality) -> list[Chart]:
+    """The charts of its section of a recording's page."""
     if result.table.empty:
         return [information_chart(result, "preburst")]
     curves = [information_chart(result, phase) for phase in PHASES]
@@ -89,6 +130,7 @@ def information_chart(result: Locality, phase: str) -> Chart:
 
 
 def follower_chart(result: Locality, leader: str) -> Chart:
+    """The map of leaders, coloured instead by who fires in this leader's pre-bursts."""
     array, percent = map_chart(result.leaders), 100 * result.followers[leader]
     own = percent.index == leader
     dots = replace(cast(Points, array.layers[0]), values=percent.mask(own).to_numpy())
@@ -103,12 +145,13 @@ def follower_chart(result: Locality, leader: str) -> Chart:
         array,
         title=f"Who fires with leader {leader}",
         caption=caption,
-        layers=[dots, Points(x, y, "", VERMILION, marker="ring", size=max(dots.size + 3.5, 7))],
+        layers=[dots, Points(x, y, "", VERMILION, marker="ring", size=ring_size(dots.size))],
         colors=ColorScale("pre-bursts joined (%)", 0, max(10.0, percent[~own].max())),
     )
 
 
 def pooled_chart(pooled: Pooled) -> Chart:
+    """The mean curves over the cultures of a study."""
     title = "Locality over cultures"
     if pooled.table.empty:
         return Chart(title, "", empty=pooled.describe())

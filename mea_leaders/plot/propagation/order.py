@@ -1,33 +1,69 @@
-"""The order in which electrodes join a burst."""
+"""Figures of the order in which electrodes join a burst."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mea_leaders.analysis.propagation.order import FiringOrder
-from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.draw import Axes, draw
 from mea_leaders.plot.chart.electrode_dots import electrode_dots
 from mea_leaders.plot.chart.model import GREY, Axis, Chart, ColorScale, Line, Points
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_ELECTRODES = 24
 
 
 def first_to_fire(result: FiringOrder, *, ax: Axes | None = None) -> Axes:
-    """The earliest electrodes, with their latency from the trigger."""
+    """Plot the earliest electrodes' median latency from the trigger.
+
+    Parameters
+    ----------
+    result
+        From ``firing_order``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> result = ml.firing_order(ml.simulators.planted())
+    >>> ml.plot.first_to_fire(result).get_title()
+    'First to fire'
+    """
     return draw(latency_chart(result), ax)
 
 
 def rank_against_rate(result: FiringOrder, *, ax: Axes | None = None) -> Axes:
-    """Each electrode's mean rank in bursts against the rank that its firing alone predicts."""
+    """Plot each electrode's mean rank in bursts against the rank that its firing predicts.
+
+    Parameters
+    ----------
+    result
+        From ``firing_order``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> result = ml.firing_order(ml.simulators.planted())
+    >>> ml.plot.rank_against_rate(result).get_title()
+    'Early, or only busy?'
+    """
     return draw(rank_chart(result), ax)
 
 
 def charts(result: FiringOrder) -> list[Chart]:
+    """The charts of its section of a recording's page."""
     return [latency_chart(result), rank_chart(result)]
 
 

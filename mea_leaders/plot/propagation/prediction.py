@@ -1,30 +1,46 @@
-"""Whether leaders tell a pre-burst from an aborted burst: Fig. 6 of Eckmann et al. (2008)."""
+"""Figures of how leaders predict bursts, after Fig. 6 of Eckmann et al. (2008)."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from mea_leaders.analysis.groups.pooled import Pooled
 from mea_leaders.analysis.propagation.prediction import Prediction
-from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.draw import Axes, draw
 from mea_leaders.plot.chart.model import GREY, Axis, Chart, Points, Rule
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # The interval of a handful of runs would dwarf the rest of the chart.
 _FEWEST_RUNS = 5
 
 
 def burst_probability(result: Prediction, *, ax: Axes | None = None) -> Axes:
-    """The probability ratio of a burst against the number of leaders among the first spikes."""
+    """Plot the probability ratio of a burst against the leaders among a run's first spikes.
+
+    Parameters
+    ----------
+    result
+        From ``predict_bursts``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> result = ml.predict_bursts(ml.simulators.planted())
+    >>> ml.plot.burst_probability(result).get_title()
+    'Leaders and the chance of a burst'
+    """
     return draw(probability_chart(result), ax)
 
 
 def charts(result: Prediction) -> list[Chart]:
+    """The charts of its section of a recording's page."""
     return [probability_chart(result)]
 
 
@@ -46,6 +62,7 @@ def probability_chart(result: Prediction) -> Chart:
 
 
 def pooled_chart(pooled: Pooled) -> Chart:
+    """The mean probability ratios over the cultures of a study."""
     title = "Prediction over cultures"
     if pooled.table.empty:
         return Chart(title, "", empty=pooled.describe())
@@ -59,16 +76,11 @@ def pooled_chart(pooled: Pooled) -> Chart:
 
 
 def _ratio_chart(
-    title: str, caption: str, across: str, table: pd.DataFrame, *more: Points
+    title: str, caption: str, x_label: str, table: pd.DataFrame, *more: Points
 ) -> Chart:
     x, y, low, high = table[["leaders", "ratio", "low", "high"]].to_numpy(float).T
     dots = Points(x, y, "against like runs" if more else "", size=7, low=low, high=high)
     top = max(np.nanmax([*y, *high]), *(np.max(np.asarray(layer.y)) for layer in more), 1)
-    leaders = Axis(across, -0.5, max(1, x.max()) + 0.5, whole_numbers=True)
-    return Chart(
-        title,
-        caption,
-        leaders,
-        Axis("probability ratio", 0, 1.08 * top),
-        [Rule(y=1.0), dots, *more],
-    )
+    leaders = Axis(x_label, -0.5, max(1, x.max()) + 0.5, whole_numbers=True)
+    ratio = Axis("probability ratio", 0, 1.08 * top)
+    return Chart(title, caption, leaders, ratio, [Rule(y=1.0), dots, *more])

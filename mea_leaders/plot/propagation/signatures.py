@@ -1,15 +1,14 @@
-"""Whether a burst shows who led it: Table 3 of Eckmann et al. (2008)."""
+"""Figures of leader signatures, after Table 3 of Eckmann et al. (2008)."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mea_leaders.analysis.groups.pooled import Pooled
 from mea_leaders.analysis.propagation.signatures import Signatures
-from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.draw import Axes, draw
 from mea_leaders.plot.chart.model import (
     VERMILION,
     Axis,
@@ -21,18 +20,38 @@ from mea_leaders.plot.chart.model import (
     Rule,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 def signature_matrix(
     result: Signatures, *, in_sample: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """True against predicted leader: cross-validated, or ``in_sample`` as the paper has it."""
+    """Draw the confusion matrix of each burst's true and predicted leader.
+
+    Parameters
+    ----------
+    result
+        From ``leader_signatures``.
+    in_sample
+        Show the paper's matrix, which is not cross-validated.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> result = ml.leader_signatures(ml.simulators.planted(signature=0.3))
+    >>> ml.plot.signature_matrix(result).get_title()
+    'Leader signatures'
+    """
     return draw(signature_chart(result, in_sample=in_sample), ax)
 
 
 def charts(result: Signatures) -> list[Chart]:
+    """The charts of its section of a recording's page."""
     return [signature_chart(result)]
 
 
@@ -56,6 +75,7 @@ def signature_chart(result: Signatures, *, in_sample: bool = False) -> Chart:
 
 
 def pooled_chart(pooled: Pooled) -> Chart:
+    """Each culture's signature ratio, and their mean."""
     title, values = "Signatures over cultures", pooled.cultures["value"].dropna()
     if values.empty:
         return Chart(title, "", empty=pooled.describe())
@@ -63,17 +83,8 @@ def pooled_chart(pooled: Pooled) -> Chart:
     layers: list[Layer] = [Rule(y=1.0), Points(np.arange(n), values.to_numpy())]
     names = list(values.index)
     if math.isfinite(pooled.low):
-        layers.append(
-            Points(
-                [n],
-                [pooled.mean],
-                "",
-                VERMILION,
-                "square",
-                low=[pooled.low],
-                high=[pooled.high],
-            )
-        )
+        low, high = [pooled.low], [pooled.high]
+        layers.append(Points([n], [pooled.mean], "", VERMILION, "square", low=low, high=high))
         names.append("all")
     return Chart(
         title,

@@ -1,26 +1,42 @@
-"""Which electrodes look like noise or artefact."""
+"""The figure of the electrodes that look like noise or artefact."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mea_leaders.analysis.spikes.quality import Quality
-from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.draw import Axes, draw
 from mea_leaders.plot.chart.electrode_dots import electrode_dots, firing_rates
 from mea_leaders.plot.chart.model import GREY, PALETTE, Axis, Chart, Layer
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 def electrode_flags(result: Quality, *, ax: Axes | None = None) -> Axes:
-    """Each electrode's rate and its same-sample spikes, coloured by its flag."""
+    """Plot each electrode's same-sample spikes against its rate, coloured by its flag.
+
+    Parameters
+    ----------
+    result
+        From ``flag_electrodes``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> result = ml.flag_electrodes(ml.simulators.planted())
+    >>> ml.plot.electrode_flags(result).get_title()
+    'Noise and artefacts'
+    """
     return draw(flags_chart(result), ax)
 
 
 def charts(result: Quality) -> list[Chart]:
+    """The charts of its section of a recording's page."""
     return [flags_chart(result)]
 
 

@@ -1,8 +1,6 @@
-"""The raster, coloured by spike class."""
+"""The raster plot, coloured by spike class."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 import quantities as pq
@@ -10,11 +8,8 @@ import quantities as pq
 from mea_leaders.analysis.arguments import AnalysisInput
 from mea_leaders.analysis.bursts.detection import Bursts, SpikeClass, as_bursts
 from mea_leaders.core.units import seconds
-from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.draw import Axes, draw
 from mea_leaders.plot.chart.model import BLUE, GREEN, GREY, VERMILION, Axis, Chart, Points
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # In the order of drawing: the rare classes go on top.
 CLASSES = {
@@ -32,7 +27,32 @@ def raster(
     stop: pq.Quantity | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Every spike from ``start`` to ``stop``; by default the first minute, or 50,000 spikes."""
+    """Draw a raster plot, with each spike coloured by its class.
+
+    Parameters
+    ----------
+    bursts
+        Bursts or leaders; or a recording, whose bursts are then found with automatic parameters.
+    start
+        Where to begin, with a unit of time. By default at the start of the recording.
+    stop
+        Where to end, with a unit of time. By default a minute later, or after 50,000 spikes.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import quantities as pq
+    >>> ax = ml.plot.raster(ml.simulators.planted(), start=5 * pq.s, stop=20 * pq.s)
+    >>> ax.get_xlabel()
+    'time (s)'
+    """
     found = as_bursts(bursts)
     start_s = found.recording.start_s if start is None else seconds(start, "start")
     if stop is None:
@@ -41,7 +61,7 @@ def raster(
 
 
 def raster_chart(bursts: Bursts, start_s: float, stop_s: float, most: int | None = None) -> Chart:
-    """``most`` ends the chart early, where it would hold more spikes than that."""
+    """The raster from ``start_s`` to ``stop_s``. It ends early once it holds ``most`` spikes."""
     recording = bursts.recording
     stop_s = min(stop_s, recording.stop_s)
     low = int(np.searchsorted(recording.times, start_s))

@@ -1,27 +1,43 @@
-"""Which electrodes fire together."""
+"""The figure of the spike time tiling coefficient (STTC) between electrodes."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mea_leaders.analysis.spikes.synchrony import Synchrony
-from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.draw import Axes, draw
 from mea_leaders.plot.chart.model import Axis, Chart, ColorScale, Heatmap
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_ELECTRODES = 128
 
 
 def sttc_matrix(result: Synchrony, *, ax: Axes | None = None) -> Axes:
-    """The STTC of each pair of firing electrodes."""
+    """Draw the STTC of each pair of firing electrodes as a heatmap.
+
+    Parameters
+    ----------
+    result
+        From ``sttc``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> result = ml.sttc(ml.simulators.planted())
+    >>> ml.plot.sttc_matrix(result).get_title()
+    'Firing together'
+    """
     return draw(matrix_chart(result), ax)
 
 
 def charts(result: Synchrony) -> list[Chart]:
+    """The charts of its section of a recording's page."""
     return [matrix_chart(result)]
 
 

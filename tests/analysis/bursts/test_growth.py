@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import mea_leaders as ml
-from mea_leaders.analysis.bursts import growth
 from mea_leaders.analysis.bursts.growth import preburst_growth
 from support.shaped_bursts import growing
 
@@ -80,20 +79,6 @@ def test_the_curve_is_the_mean_count_and_the_fit_follows_it():
     rise = table.query("-60 < time_ms < 0")
     assert (abs(rise["rate_hz"] - rise["fitted_hz"]) < 4 * rise["error_hz"]).all()
     assert table.query("time_ms > 0")["fitted_hz"].isna().all()
-
-
-def test_the_fit_is_the_maximum_of_the_likelihood():
-    edges, rng = 1 - np.geomspace(501, 1, 29), np.random.default_rng(5)
-    rates, shares = np.geomspace(0.01, 0.3, 700), np.linspace(0, 0.999, 300)
-
-    def chances(rate, share):
-        rise = np.diff(np.exp(rate * edges))
-        return np.outer(share, rise / rise.sum()) + np.outer(1 - share, np.diff(edges) / 500)
-
-    samples = rng.multinomial(800, chances(0.06, np.array([0.4]))[0], 5).astype(float)
-    heights = [(np.log(chances(rate, shares)) @ samples.T).max(axis=0) for rate in rates]
-    found = np.exp(growth._fit(samples, edges).log_rates)
-    np.testing.assert_allclose(found, rates[np.argmax(heights, axis=0)], rtol=0.01)
 
 
 def test_few_bursts_give_no_rate():

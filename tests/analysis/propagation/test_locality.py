@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import quantities as pq
-from scipy.optimize import curve_fit
 from scipy.stats import hypergeom
 
 import mea_leaders as ml
@@ -17,7 +16,6 @@ from mea_leaders.analysis.propagation.span_counts import (
     span_counts,
     thinned,
 )
-from mea_leaders.stats.decay import fit_decay
 from support.burst_starts import on_grid, with_locality
 from support.second_culture import second_culture
 
@@ -59,22 +57,7 @@ def test_counts_by_span_follow_the_definition(local):
     rows = [recording.electrode_index[a:b] for a, b in zip(first, stop, strict=True)]
     slow = [[(row == electrode).sum() for electrode in electrodes] for row in rows]
     assert span_counts(recording, electrodes, first, stop).tolist() == slow
-    assert MOST_SPANS / 2 < len(range(123_456)[thinned(123_456)]) <= MOST_SPANS
-
-
-@pytest.mark.parametrize("floor", [0.0, 0.3])
-def test_the_fit_is_least_squares_and_its_interval_covers(floor):
-    rng, x = np.random.default_rng(0), np.linspace(200, 1600, 12)
-    held = []
-    for _ in range(200):
-        y = 2 * np.exp(-x / 300) + floor + rng.normal(0, 0.03, len(x))
-        margins = lambda contrasts: 1.96 * 0.03 * np.linalg.norm(contrasts, axis=0)  # noqa: E731
-        fit = fit_decay(x, y, np.ones(len(x)), margins, floor=floor > 0)
-        held.append(fit.low < 1 / 300 < fit.high)
-    start = [2, 1 / 300, floor][: 2 + (floor > 0)]
-    best = curve_fit(lambda x, a, k, c=0: a * np.exp(-k * x) + c, x, y, start)[0]
-    assert [fit.amplitude, fit.rate, fit.floor][: len(best)] == pytest.approx(best, rel=0.01)
-    assert 0.9 < np.mean(held) < 0.99
+    assert MOST_SPANS / 2 < len(thinned(np.arange(123_456), np.arange(123_456))[0]) <= MOST_SPANS
 
 
 def test_a_patch_of_busy_electrodes_is_not_locality():

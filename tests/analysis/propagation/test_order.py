@@ -24,10 +24,9 @@ def from_latencies(latencies_ms):
 @given(tick_trains, origins)
 def test_the_kernel_is_its_definition(trains, origin):
     recording, n = from_ticks(trains, origin), len(trains)
-    latency, rank = np.full((n, 2), np.inf), np.zeros((2, n))
     first, stop = np.zeros(2, int), np.full(2, recording.n_spikes)
     spikes = recording.times, recording.electrode_index
-    joined, by_count = order._first_spikes(*spikes, first, stop, 1e-6, latency, rank)
+    latency, rank, joined, by_count = order._ranks(*spikes, n, first, stop, 1e-6)
     present = [e for e in range(n) if trains[e]]
     assert joined.tolist() == [2 * bool(train) for train in trains]
     step = 1 / max(len(present) - 1, 1)

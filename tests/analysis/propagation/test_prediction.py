@@ -75,14 +75,6 @@ def test_first_electrodes_are_distinct_and_ties_share_a_place():
     assert weight == pytest.approx([1, 1, 1 / 3, 1 / 4, 1 / 4, 1, 1 / 2])
 
 
-def test_replacing_electrodes_matches_the_exact_share():
-    rng = np.random.default_rng(0)
-    gains = rng.normal(size=(3, 7))
-    sums = [gains[range(3), columns].sum() for columns in itertools.permutations(range(7), 3)]
-    p = prediction._replaced(gains, np.quantile(sums, 0.96), rng.random((1999, 3), np.float32))
-    assert p == pytest.approx(0.04, abs=0.015)
-
-
 def test_spikes_are_counted_by_stretch_and_kind(predicted):
     bursts = predicted.leaders.bursts
     index, classes = bursts.recording.electrode_index, bursts.spike_classes

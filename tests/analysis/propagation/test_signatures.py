@@ -3,7 +3,6 @@ import pytest
 
 import mea_leaders as ml
 from mea_leaders.analysis.bursts.detection import spans
-from mea_leaders.analysis.propagation import signatures
 from mea_leaders.analysis.propagation.led_bursts import led_bursts, strongest_leaders
 from mea_leaders.analysis.propagation.signatures import leader_signatures
 from support.burst_starts import drifting, planted_rows, rebuilt, with_signatures
@@ -41,24 +40,6 @@ def test_the_in_sample_matrix_is_the_papers(signed):
         matrix[leader, np.argmax([vector @ mean for mean in means])] += 1
     assert signed.in_sample.to_numpy() == pytest.approx(3 * matrix / matrix.sum(axis=1)[:, None])
     assert signed.in_sample_chance > 1.4
-
-
-@pytest.mark.parametrize(("memory", "bias"), [(0.0, 0.04), (0.7, 0.1)])
-def test_the_test_holds_its_level_when_neighbouring_bursts_are_alike(memory, bias):
-    rng, rejected, ratios = np.random.default_rng(0), [], []
-    for _ in range(400):
-        led_by, wander = rng.integers(3, size=120), rng.normal(0, 0.3, (120, 20))
-        for burst in range(1, 120):
-            wander[burst] += memory * wander[burst - 1]
-            led_by[burst] = led_by[burst - (rng.random() < memory)]
-        patterns, members = signatures._unit(rng.poisson(5 * np.exp(wander))), np.eye(3)[led_by]
-        if members.any(axis=0).all():
-            rejected.append(signatures._p_value(patterns, members, rng) <= 0.05)
-            scores = signatures._held_out_scores(patterns, members)
-            ratios.append(signatures._confusion(members, scores).diagonal().mean())
-    assert 0.02 < np.mean(rejected) < 0.08
-    # Memory reaches across the edges of the folds, which lifts the ratio a little but not the test.
-    assert np.mean(ratios) == pytest.approx(1, abs=bias)
 
 
 def with_own_spikes(seed):

@@ -29,7 +29,7 @@ def noise(spikes, seed=0):
 
 
 @given(tick_trains, origins)
-def test_the_tallies_are_their_definition(trains, origin):
+def test_the_counts_are_their_definition(trains, origin):
     recording = from_ticks(trains, origin)
     spikes = recording.times, recording.electrode_index, len(trains)
     tied, beside, repeated, _ = quality._coincidences(*spikes, TICK_S, 1e-6)[0]
@@ -51,6 +51,16 @@ def test_one_electrode_with_most_of_the_spikes():
     assert flags(result) == {7: "dominant"}
     assert f"--exclude {LABELS[7]}." in result.notes[0]
     assert not flag_electrodes(result.recording.exclude(result.flagged)).notes
+
+
+def test_every_note_is_a_warning():
+    flagged = with_spikes({7: noise(30_000)})
+    coarse = flag_electrodes(ml.Recording(CULTURE.times.round(2), CULTURE.electrode_index, LABELS))
+    assert [(note.kind, note.severity) for note in (*flagged.notes, *coarse.notes)] == [
+        ("dominant_electrodes", "warning"),
+        ("coarse_clock", "warning"),
+    ]
+    assert flagged.notes[0].values == {"electrodes": [LABELS[7]]}
 
 
 def test_two_noisy_electrodes_do_not_hide_each_other():

@@ -56,9 +56,10 @@ def stored(culture, result):
 def test_poor_recordings_give_empty_results_with_a_reason(kind, name, cultures):
     analysis, pool, column = KINDS[kind]
     result = analysis(POOR[name]())
-    assert result.summary().keys() == analysis(cultures[0]).summary().keys()
+    assert list(result.summary()) == [declared.name for declared in result.SUMMARY_COLUMNS]
     assert math.isnan(result.summary()[column])
     assert result.describe() == result.notes[0]
+    assert result.notes[0].severity == "info"
     assert plots(kind).charts(result)[0].layers == ()
     assert math.isnan(pool([stored("a", result)]).mean)
 

@@ -13,6 +13,7 @@ from mea_leaders.analysis.propagation.order import firing_order
 from mea_leaders.analysis.spikes.firing import electrode_statistics
 from mea_leaders.analysis.spikes.quality import flag_electrodes
 from mea_leaders.analysis.spikes.synchrony import sttc
+from mea_leaders.core.note import Note
 from mea_leaders.plot.bursts import activity, growth
 from mea_leaders.plot.chart.draw import draw
 from mea_leaders.plot.propagation import order
@@ -55,7 +56,9 @@ def test_odd_recordings_give_the_same_columns_and_a_reason(analysis, name):
     assert list(result.table) == list(usual.table)
     assert not np.isinf(list(result.summary().values())).any()
     assert result.notes or not np.isnan(list(result.summary().values())).any()
+    assert all(isinstance(note, Note) for note in result.notes)
     assert result.describe().endswith(".")
+    assert result.describe() in repr(result)
     for chart in PLOTS[analysis].charts(result):
         assert draw(chart, Figure().subplots()).get_title() == chart.title
 
@@ -78,6 +81,11 @@ def test_labels_row_order_and_time_origin_do_not_matter(analysis):
 def test_neo_bursts_and_leaders_are_taken(analysis):
     for data in (CULTURE.to_neo(), ml.find_bursts(CULTURE), ml.find_leaders(CULTURE)):
         assert_same(analysis(data), analysis(CULTURE))
+
+
+def test_spike_trains_in_milliseconds_are_converted(analysis):
+    trains = [train.rescale(pq.ms) for train in CULTURE.spiketrains]
+    assert_same(analysis(trains), analysis(CULTURE))
 
 
 def test_charts_have_marks_a_caption_and_axis_labels(analysis):
