@@ -1,10 +1,7 @@
-"""Whether a stimulus or a drug changes the triggers (Eckmann et al. 2008, section 3.5)."""
-
-from __future__ import annotations
+"""Block permutation test of a change in the triggers (Eckmann et al. 2008, section 3.5)."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,23 +12,41 @@ from mea_leaders.analysis.bursts.detection import from_rest, spans
 from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
 from mea_leaders.analysis.leaders.scores import scored
 from mea_leaders.analysis.result import Result
-from mea_leaders.analysis.stability.series import comparable_leaders
+from mea_leaders.analysis.stability.arguments import comparable_leaders
 from mea_leaders.analysis.stability.similarity import LEAST_BURSTS, cosine
-from mea_leaders.analysis.stability.trigger_blocks import Triggers, block_of, margin, triggers_of
+from mea_leaders.analysis.stability.trigger_sequence import Triggers, triggers_of
 from mea_leaders.core.column import SHARE, Column
+from mea_leaders.core.note import Note
 from mea_leaders.core.units import seconds, time_tolerance
 from mea_leaders.stats.significance import ALPHA
-from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.arrays import Floats, Mask
 from mea_leaders.utils.errors import ParameterError
 from mea_leaders.utils.seeds import random_generator
 from mea_leaders.utils.words import join
 
-_BLOCKS_A_SIDE, _MOST_BLOCKS, _PERMUTATIONS = 8, 256, 1999
+_LEAST_BLOCKS, _MOST_BLOCKS, _PERMUTATIONS = 8, 256, 1999
 
 
 @dataclass(frozen=True, eq=False)
 class TriggerChange(Result):
-    """The triggers before and after. Made by ``trigger_change``."""
+    """The trigger distributions before and after an event. Made by ``trigger_change``.
+
+    Attributes
+    ----------
+    similarity : float
+        The paper's S, on the bursts that its score counts.
+    tested_similarity : float
+        S on the bursts that the test uses: those from rest, without any margins between blocks.
+    expected_similarity, critical_similarity : float
+        The median and the 5th percentile of ``tested_similarity`` if nothing had changed.
+    p_value : float
+        That of the permutation test. It is NaN with fewer than 10 bursts before or after.
+    table : pandas.DataFrame
+        Per electrode: its bursts from rest ``before`` and ``after``, their shares, the ``change``
+        in share, and a ``p_value`` for it that is corrected for the number of electrodes.
+    at_s : float or None
+        The time of the event in seconds, or None if two recordings were compared.
+    """
 
     SUMMARY_COLUMNS = (
         Column("event_s", "Event time", "The time that separates before from after.", "s"),
@@ -45,17 +60,11 @@ class TriggerChange(Result):
     )
 
     similarity: float
-    """The paper's S, on the bursts that its score counts."""
     tested_similarity: float
-    """S on the bursts that the test uses: those from rest, less any margins between blocks."""
     expected_similarity: float
-    """The median of that if nothing had changed."""
     critical_similarity: float
-    """Sampling alone goes below this one time in twenty."""
     p_value: float
     table: pd.DataFrame = field(repr=False)
-    """Per electrode: its bursts from rest ``before`` and ``after``, their shares, the ``change`` in
-    share, and a ``p_value`` for that which is corrected for the number of electrodes."""
     notes: tuple[str, ...]
     at_s: float | None
     seed: int
@@ -63,12 +72,8 @@ class TriggerChange(Result):
     def __repr__(self) -> str:
         return f"<TriggerChange: {self.describe()}>"
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            "event_s": self.at_s,
-            "change_similarity": self.similarity,
-            "change_p": self.p_value,
-        }
+    def _summary_values(self) -> tuple[float | None, ...]:
+        return self.at_s, self.similarity, self.p_value
 
     def describe(self) -> str:
         """The finding, in a sentence or two."""
@@ -81,22 +86,46 @@ class TriggerChange(Result):
             f"bursts tested it is {self.tested_similarity:.2f}, where sampling alone would give "
             f"about {self.expected_similarity:.2f}."
         )
-        moved = self.table.loc[(self.table["p_value"] <= ALPHA) & changed, "change"]
-        for word, which in (("more", moved > 0), ("less", moved < 0)):
-            if names := list(moved[which].abs().sort_values(ascending=False, kind="stable").index):
-                finding += f" Triggering {word} often: {join(names, most=6)}."
+        change = self.table.loc[(self.table["p_value"] <= ALPHA) & changed, "change"]
+        change = change.sort_values(key=abs, ascending=False, kind="stable")
+        for direction, which in (("more", change > 0), ("less", change < 0)):
+            if labels := list(change.index[which]):
+                finding += f" Triggering {direction} often: {join(labels, most=6)}."
         return finding
 
 
 def trigger_similarity(first: AnalysisInput, second: AnalysisInput) -> float:
     """How alike two trigger distributions are, from 0 (no electrode shared) to 1 (the same).
 
-    The normalised scalar product of Eckmann et al. (2008), section 3.5. Electrodes are matched by
-    label, and recordings get one set of burst parameters. NaN if either side has no burst. Few
+    It is the normalised scalar product of the numbers of bursts that each electrode led. Few
     bursts lower it even if nothing changed; ``trigger_change`` allows for that.
+
+    Parameters
+    ----------
+    first, second
+        Two recordings, which get one set of burst parameters, or their ``Bursts`` or ``Leaders``.
+        Electrodes are matched by label.
+
+    Returns
+    -------
+    float
+        The similarity, or NaN if either recording has no burst.
+
+    References
+    ----------
+    Eckmann, Jacobi, Marom, Moses and Zbinden (2008), New Journal of Physics 10, 015011,
+    section 3.5.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> days = [ml.simulators.planted(culture_seed=1, seed=day) for day in (14, 15)]
+    >>> ml.trigger_similarity(*days) > 0.8
+    True
     """
-    a, b = (side.bursts_led for side in comparable_leaders([first, second]))
-    return float(cosine(*(side.to_numpy() for side in a.align(b, fill_value=0))))
+    before, after = comparable_leaders([first, second])
+    a, b = before.bursts_led.align(after.bursts_led, fill_value=0)
+    return float(cosine(a.to_numpy(), b.to_numpy()))
 
 
 def trigger_change(
@@ -108,68 +137,80 @@ def trigger_change(
 ) -> TriggerChange:
     """Test whether the triggers differ between two recordings, or before and after a time in one.
 
-    The test shuffles blocks of consecutive bursts from rest between the sides, so reverberations
-    and runs of one trigger do not pass for change. It shows that the sides differ, not why:
-    triggers also drift untreated, so compare with a sham.
+    The test shuffles blocks of consecutive bursts from rest between the two periods, so that
+    reverberations and runs of one trigger do not pass for change. It does not show the cause of a
+    change: triggers also drift without treatment, so compare with a sham.
 
     Parameters
     ----------
     first, second
         Recordings of one culture, which get one set of burst parameters, or their ``Leaders``.
     at
-        In place of ``second``: the time, on the recording's clock, that parts before from after.
+        In place of ``second``: the time of the event on the recording's clock, with its unit.
+    seed
+        For the permutations, and for choosing burst parameters for two recordings.
+
+    Returns
+    -------
+    TriggerChange
+        The similarity of the two periods, the test, and each electrode's change.
+
+    References
+    ----------
+    Eckmann, Jacobi, Marom, Moses and Zbinden (2008), New Journal of Physics 10, 015011,
+    section 3.5, for the similarity. ``docs/methods/change.md`` describes the test.
 
     Examples
     --------
     >>> import mea_leaders as ml
     >>> import quantities as pq
-    >>> trigger_change(ml.simulators.planted(), at=450 * pq.s).p_value > 0.05
+    >>> ml.trigger_change(ml.simulators.planted(), at=450 * pq.s).p_value > 0.05
     True
     """
     if (second is None) == (at is None):
         raise ParameterError(
             "give either a second recording, or the time of the change as at=600 * pq.s."
         )
-    at_s, notes = None if at is None else seconds(at, "at"), []
+    at_s = None if at is None else seconds(at, "at")
     if at_s is None:
         pair = comparable_leaders([first, second], seed=seed)
-        parts = [np.ones(len(side.bursts), dtype=bool) for side in pair]
-        notes += _mismatches(*pair)
+        periods = [np.ones(len(leaders.bursts), dtype=bool) for leaders in pair]
+        notes = _check_comparable(*pair)
     else:
         pair = [as_leaders(first)] * 2
-        early = _before(pair[0], at_s)
-        parts = [early, ~early]
+        is_before = _starts_before(pair[0], at_s)
+        periods, notes = [is_before, ~is_before], []
     labels = recording_of(pair[0]).labels.union(recording_of(pair[1]).labels, sort=False)
+    scored_counts, rested = [], []
+    for leaders, in_period in zip(pair, periods, strict=True):
+        is_scored = in_period & scored(leaders.bursts, leaders.score)
+        scored_counts.append(triggers_of(leaders.bursts, is_scored, labels).totals())
+        rested.append(triggers_of(leaders.bursts, in_period & from_rest(leaders.bursts), labels))
 
-    def sides(masks: list[np.ndarray]) -> tuple[list[Triggers], Floats]:
-        found = []
-        for side, part, mask in zip(pair, parts, masks, strict=True):
-            own = triggers_of(side.bursts, part & mask)
-            place = labels.get_indexer(recording_of(side).labels)
-            found.append(own._replace(electrode=place[own.electrode]))
-        return found, np.array([np.bincount(t.electrode, t.credit, len(labels)) for t in found])
-
-    by_score = sides([scored(side.bursts, side.score) for side in pair])[1]
-    rested, led = sides([from_rest(side.bursts) for side in pair])
-    if min(side.n for side in rested) >= LEAST_BURSTS:
-        test = _shuffle_blocks(rested, len(labels), seed)
+    before, after = rested
+    table = pd.DataFrame({"before": before.totals(), "after": after.totals()}, labels)
+    table["share_before"] = table["before"] / (before.n_bursts or np.nan)
+    table["share_after"] = table["after"] / (after.n_bursts or np.nan)
+    table["change"] = table["share_after"] - table["share_before"]
+    if min(before.n_bursts, after.n_bursts) >= LEAST_BURSTS:
+        similarities, table["p_value"] = _permutation_test(*_block_counts(before, after), seed)
+        tested = float(similarities[0])
+        expected, critical = np.quantile(similarities, [0.5, ALPHA]).tolist()
+        p_value = float(np.mean(similarities <= tested + 1e-9))
     else:
-        test = _Test(
-            float(cosine(*led)), math.nan, math.nan, math.nan, np.full(len(labels), np.nan)
-        )
-        notes.insert(
-            0,
+        tested = float(cosine(before.totals(), after.totals()))
+        expected = critical = p_value = table["p_value"] = math.nan
+        sentence = (
             f"A test of change takes {LEAST_BURSTS} bursts from rest on each side; there are "
-            f"{rested[0].n:,} before and {rested[1].n:,} after.",
+            f"{before.n_bursts:,} before and {after.n_bursts:,} after."
         )
-    shares = led / np.array([[side.n or np.nan] for side in rested])
-    columns = {"before": led[0], "after": led[1], "share_before": shares[0]}
-    columns |= {"share_after": shares[1], "change": shares[1] - shares[0], "p_value": test.each_p}
-    table = pd.DataFrame(columns, labels)
-    return TriggerChange(float(cosine(*by_score)), *test[:4], table, tuple(notes), at_s, seed)
+        notes.insert(0, Note("too_few_bursts_for_change", sentence))
+    test = tested, expected, critical, p_value
+    return TriggerChange(float(cosine(*scored_counts)), *test, table, tuple(notes), at_s, seed)
 
 
-def _before(leaders: Leaders, at_s: float) -> np.ndarray:
+def _starts_before(leaders: Leaders, at_s: float) -> Mask:
+    """For each burst, whether its trigger fires before this time."""
     recording = leaders.bursts.recording
     if recording.n_spikes and not recording.start_s < at_s < recording.stop_s:
         raise ParameterError(
@@ -179,59 +220,61 @@ def _before(leaders: Leaders, at_s: float) -> np.ndarray:
     return recording.times[spans(leaders.bursts).first] < at_s - time_tolerance(recording.times)
 
 
-def _mismatches(first: Leaders, second: Leaders) -> list[str]:
+def _check_comparable(first: Leaders, second: Leaders) -> list[Note]:
+    """Refuse recordings with no label in common, and note different burst parameters."""
     a, b = recording_of(first), recording_of(second)
     if a.n_spikes and b.n_spikes and a.labels.intersection(b.labels).empty:
         raise ParameterError(
             f'the recordings share no electrode label ("{a.labels[0]}", ... against '
             f'"{b.labels[0]}", ...). Give both the same labels, with with_electrodes.'
         )
-    if first.bursts.params == second.bursts.params:
-        return []
-    return [
-        f"The two sides have different burst parameters ({first.bursts.params} and "
+    sentence = (
+        f"The two recordings have different burst parameters ({first.bursts.params} and "
         f"{second.bursts.params}), which can pass for a change. Pass the recordings themselves."
-    ]
+    )
+    return [] if first.bursts.params == second.bursts.params else [Note("mixed_params", sentence)]
 
 
-class _Test(NamedTuple):
-    similarity: float
-    expected: float
-    critical: float
-    p_value: float
-    each_p: Floats
+def _block_counts(before: Triggers, after: Triggers) -> tuple[Floats, Floats]:
+    """Each period's (block, electrode) counts, in blocks of about one size."""
+    size = min(before.n_bursts, after.n_bursts) / _LEAST_BLOCKS
+    margin = max(before.margin(int(size)), after.margin(int(size)))
 
-
-def _shuffle_blocks(sides: list[Triggers], n_electrodes: int, seed: int) -> _Test:
-    size = min(side.n for side in sides) / _BLOCKS_A_SIDE
-    left_out = max(margin(side, int(size)) for side in sides)
-    blocks = []
-    for side in sides:
-        n = round(side.n / size)
-        # Blocks must be of one size to be exchangeable, so a far longer side gives only some.
-        number = np.full(n + 1, -1)
+    def counts(period: Triggers) -> Floats:
+        n = round(period.n_bursts / size)
+        # Only blocks of one size are exchangeable, so a far longer period gives a sample of them.
         kept = np.linspace(0, n - 1, min(n, _MOST_BLOCKS)).round().astype(int)
-        number[kept] = np.arange(len(kept))
-        blocks.append(side.counts(number[block_of(side.n, n, left_out)], len(kept), n_electrodes))
-    counts = np.concatenate(blocks)
-    ever = counts.any(axis=0)
-    counts = counts[:, ever]
+        renumbered = np.full(n + 1, -1)
+        renumbered[kept] = np.arange(len(kept))
+        return period.counts(renumbered[period.blocks(n, margin)], len(kept))
+
+    return counts(before), counts(after)
+
+
+def _permutation_test(before: Floats, after: Floats, seed: int) -> tuple[Floats, Floats]:
+    """The similarity in each permutation of the blocks, with the observed one first, and each
+    electrode's p-value against the largest change of any electrode in each permutation."""
+    counts = np.concatenate([before, after])
+    triggering = counts.any(axis=0)
+    counts = counts[:, triggering]
     total = counts.sum(axis=0)
     # The plain standard deviation would let an electrode with two bursts outshine the leaders.
     scale = np.sqrt(total + 2)
 
-    early = np.tile(np.arange(len(counts)) < len(blocks[0]), (1 + _PERMUTATIONS, 1))
-    early[1:] = random_generator(seed, 8).permuted(early[1:], axis=1)
-    alike, largest, own = [], [], []
-    for some in np.array_split(early, 1 + early.shape[0] * len(total) // 1_000_000):
-        before = some @ counts
-        moved = np.abs(before - total * before.sum(axis=1, keepdims=True) / total.sum()) / scale
-        own.append(moved[0].copy())
-        alike.append(cosine(before, total - before))
-        largest.append(moved.max(axis=1))
-    similarity, most = np.concatenate(alike), np.sort(np.concatenate(largest))
-    each_p = np.ones(n_electrodes)
-    each_p[ever] = 1 - np.searchsorted(most, own[0] - 1e-9) / len(most)
-    expected, critical = np.quantile(similarity, [0.5, ALPHA]).tolist()
-    p_value = float(np.mean(similarity <= similarity[0] + 1e-9))
-    return _Test(float(similarity[0]), expected, critical, p_value, each_p)
+    def changes(early: Floats) -> Floats:
+        expected = total * early.sum(axis=-1, keepdims=True) / total.sum()
+        return np.abs(early - expected) / scale
+
+    is_before = np.tile(np.arange(len(counts)) < len(before), (1 + _PERMUTATIONS, 1))
+    is_before[1:] = random_generator(seed, 8).permuted(is_before[1:], axis=1)
+    similarities, largest = [], []
+    # Batches bound the memory on a large array.
+    for batch in np.array_split(is_before, 1 + len(is_before) * len(total) // 1_000_000):
+        early = batch @ counts
+        similarities.append(cosine(early, total - early))
+        largest.append(changes(early).max(axis=1))
+    null = np.sort(np.concatenate(largest))
+    observed = changes(is_before[0] @ counts)
+    p_values = np.ones(len(triggering))
+    p_values[triggering] = 1 - np.searchsorted(null, observed - 1e-9) / len(null)
+    return np.concatenate(similarities), p_values

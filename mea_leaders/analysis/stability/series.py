@@ -1,11 +1,9 @@
-"""Recordings of one culture at several times: when each was made, and who led in it."""
-
-from __future__ import annotations
+"""Series of recordings (epochs) of one culture: their times, and their leaders as arrays."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from datetime import datetime, timedelta
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,40 +11,38 @@ import pandas as pd
 import quantities as pq
 from numpy.typing import NDArray
 
-from mea_leaders.analysis.arguments import AnalysisInput, recording_of
-from mea_leaders.analysis.bursts.automatic import choose_burst_params
-from mea_leaders.analysis.bursts.detection import Bursts, find_bursts
-from mea_leaders.analysis.bursts.parameters import BurstParams
-from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
 from mea_leaders.core import clocks
+from mea_leaders.core.note import Note
 from mea_leaders.core.recording import Recording, RecordingLike, as_recording
-from mea_leaders.core.units import duration_seconds
+from mea_leaders.core.units import duration_seconds, seconds
 from mea_leaders.utils.arrays import Floats, Mask
 from mea_leaders.utils.errors import ParameterError
 
-_MOST_EPOCHS = 10_000
+_MOST_EPOCHS, _DAY_S = 10_000, 86_400
 LEADER_COLUMNS = ["bursts_led", "leader", "p_value", "confirmed", "bursts_opened"]
 LEADER_COLUMNS += ["expected_share", "excess_share"]
 
 
 class Epoch(NamedTuple):
-    """One recording of a culture. ``table`` is ``Leaders.table``, or its columns as lists with the
-    labels under ``electrode``. ``hours`` may count from any moment that suits the culture."""
+    """The leaders of one recording of a culture."""
 
     culture: str
     hours: float
+    """Its time, counted from any moment that is the same for the whole culture. NaN if unknown."""
     table: pd.DataFrame | Mapping[str, Any]
+    """The ``LEADER_COLUMNS`` of ``Leaders.table``, and the labels as the column ``electrode``."""
 
 
-@dataclass(frozen=True, eq=False)
-class History:
-    """One culture's epochs in order of time, as (epoch, electrode) arrays.
+class History(NamedTuple):
+    """One culture's ``LEADER_COLUMNS`` as (epoch, electrode) arrays, in order of time.
 
     An electrode that a recording leaves out was silent in it.
     """
 
     culture: str
     hours: Floats
+    tested: Floats
+    """Per epoch, the bursts on which leadership was tested: 0 if it could not be."""
     labels: NDArray[np.object_]
     led: Floats
     leader: Mask
@@ -55,150 +51,130 @@ class History:
     opened: Floats
     expected: Floats
     excess: Floats
-    tested: Floats
-    """Per epoch, the bursts on which leadership was tested: 0 if it could not be."""
 
 
-def histories(epochs: Iterable[Epoch]) -> tuple[list[History], list[str]]:
-    """A history per culture, and notes on the epochs that have no place in one."""
-    cultures: dict[str, dict[float, _Columns]] = {}
+def histories_of(epochs: Iterable[Epoch]) -> tuple[list[History], list[Note]]:
+    """A history per culture, and notes on the epochs that are left out."""
+    cultures: dict[str, dict[float, Any]] = {}
     untimed = repeated = 0
     for culture, hours, table in epochs:
-        if hours is None or not math.isfinite(hours):
+        if not math.isfinite(hours):
             untimed += 1
             continue
-        known, columns = cultures.setdefault(str(culture), {}), _columns(table)
-        repeated += hours in known
-        if hours not in known or columns.tested > known[hours].tested:
-            known[hours] = columns
+        tables = cultures.setdefault(str(culture), {})
+        repeated += hours in tables
+        if hours not in tables or _bursts_tested(table) > _bursts_tested(tables[hours]):
+            tables[hours] = table
     notes = []
     if untimed:
-        notes.append(f"Recordings with neither an age nor a start time are left out ({untimed}).")
+        sentence = f"Recordings with neither an age nor a start time are left out ({untimed})."
+        notes.append(Note("untimed_recordings", sentence, recordings=untimed))
     if repeated:
-        notes.append(
+        sentence = (
             "Where a culture has several recordings at one time, the one with most bursts is used "
             f"({repeated} left out). Start times would tell them apart."
         )
+        notes.append(Note("simultaneous_recordings", sentence, recordings=repeated))
     return [_history(name, cultures[name]) for name in sorted(cultures)], notes
 
 
-class _Columns(NamedTuple):
-    labels: list[str]
-    values: Floats
-    tested: float
+def _bursts_tested(table: Any) -> int:
+    p_value, opened = np.array([table["p_value"], table["bursts_opened"]], dtype=float)
+    return round(np.nansum(opened)) if np.isfinite(p_value).any() else 0
 
 
-def _columns(table: pd.DataFrame | Mapping[str, Any]) -> _Columns:
-    if not (isinstance(table, Mapping) and "electrode" in table):
-        table = pd.DataFrame(table)
-    if missing := [name for name in LEADER_COLUMNS if name not in table]:
-        raise ParameterError(f"a table of leaders lacks {', '.join(missing)}: see Leaders.table.")
-    labels = table["electrode"] if "electrode" in table else pd.DataFrame(table).index
-    values = np.array([np.asarray(table[name], dtype=float) for name in LEADER_COLUMNS])
-    testable = np.isfinite(values[LEADER_COLUMNS.index("p_value")]).any()
-    tested = round(np.nansum(values[LEADER_COLUMNS.index("bursts_opened")])) if testable else 0
-    return _Columns([str(label) for label in np.asarray(labels, dtype=object)], values, tested)
-
-
-def _history(culture: str, epochs: dict[float, _Columns]) -> History:
-    hours = sorted(epochs)
-    labels = sorted({label for epoch in epochs.values() for label in epoch.labels})
-    place = {label: number for number, label in enumerate(labels)}
+def _history(culture: str, tables: Mapping[float, Any]) -> History:
+    hours = np.array(sorted(tables), dtype=float)
+    tested = np.array([_bursts_tested(tables[time]) for time in hours], dtype=float)
+    listed = [np.asarray(tables[time]["electrode"], dtype=str) for time in hours]
+    labels = np.unique(np.concatenate(listed))
     values = np.full((len(LEADER_COLUMNS), len(hours), len(labels)), np.nan)
     for row, time in enumerate(hours):
-        values[:, row, [place[label] for label in epochs[time].labels]] = epochs[time].values
+        columns = np.array([tables[time][name] for name in LEADER_COLUMNS], dtype=float)
+        values[:, row, np.searchsorted(labels, listed[row])] = columns
     # Readers differ in whether they list electrodes that never fire, so those do not count.
-    ever = (values > 0).any(axis=(0, 1))
-    led, leader, _, confirmed, opened, expected, excess = np.nan_to_num(values[:, :, ever])
-    return History(
-        culture,
-        np.array(hours, dtype=float),
-        np.array(labels, dtype=object)[ever],
-        led,
-        leader > 0,
-        values[LEADER_COLUMNS.index("p_value")][:, ever],
-        confirmed > 0,
-        opened,
-        expected,
-        excess,
-        np.array([epochs[time].tested for time in hours], dtype=float),
-    )
-
-
-def converted(data: AnalysisInput) -> Leaders | Bursts | Recording:
-    """A Neo object as a ``Recording``, and anything else as it is."""
-    return data if isinstance(data, Leaders | Bursts) else as_recording(data)
-
-
-def comparable_leaders(
-    series: Iterable[AnalysisInput], params: BurstParams | str = "auto", seed: int = 0
-) -> list[Leaders]:
-    """The leaders of each. Those whose bursts are still to be found share one set of parameters:
-    by default that of the others if they agree on one, and otherwise one chosen for all."""
-    items = [converted(item) for item in series]
-    done = [as_leaders(item) for item in items if not isinstance(item, Recording)]
-    if params == "auto" and len(done) < len(items):
-        if len({leaders.bursts.params for leaders in done}) == 1:
-            params = done[0].bursts.params
-        else:
-            params = choose_burst_params([recording_of(item) for item in items], seed=seed)
-    found = [find_bursts(i, params, seed=seed) if isinstance(i, Recording) else i for i in items]
-    return [as_leaders(item) for item in found]
-
-
-class _When(NamedTuple):
-    age_days: float | None
-    start_time: str | None
+    fired = (values > 0).any(axis=(0, 1))
+    led, leader, p_value, confirmed, *shares = values[:, :, fired]
+    arrays = np.nan_to_num(led), leader > 0, p_value, confirmed > 0, *np.nan_to_num(shares)
+    return History(culture, hours, tested, labels[fired].astype(object), *arrays)
 
 
 def hours_of(metadata: Sequence[Mapping[str, Any]]) -> tuple[Floats, bool]:
-    """The times of one culture's recordings, NaN where there is none, and whether their start
-    times were set aside for contradicting their ages.
+    """The times of one culture's recordings in hours, from their metadata.
 
-    The ``epoch_start_s`` of ``cut_epochs`` serves where it tells more recordings apart.
+    The ``epoch_start_s`` of ``cut_epochs`` serves where it tells more recordings apart than their
+    ages and start times do.
+
+    Returns
+    -------
+    hours : numpy.ndarray
+        NaN where a recording has no time.
+    contradictory : bool
+        Whether the start times contradict the ages, and were therefore not used.
     """
-    entries = []
+    entries: list[Any] = []
     for own in metadata:
-        age, start = _number(own.get("age_days")), _moment(own.get("start_time"))
-        entries.append(
-            _When(None if math.isnan(age) else age, start.isoformat() if start else None)
-        )
-    dated = np.array(clocks.hours(entries), dtype=float)
-    cuts = np.array([_number(own.get("epoch_start_s")) for own in metadata]) / 3600
-    best = max(dated, cuts, key=lambda clock: len(set(clock[np.isfinite(clock)])))
-    return best, clocks.clocks_disagree(entries)
+        age, start = _time(own, "age_days", _DAY_S), _start_time(own)
+        entries.append(SimpleNamespace(age_days=age, start_time=start and start.isoformat()))
+    by_date = np.array(clocks.hours(entries), dtype=float)
+    by_epoch = np.array([_time(own, "epoch_start_s", 1) for own in metadata], dtype=float) / 3600
+    finest = max(by_date, by_epoch, key=lambda hours: len(set(hours[np.isfinite(hours)])))
+    return finest, clocks.clocks_disagree(entries)
 
 
-def _moment(value: Any) -> datetime | None:
-    if pd.isna(value) or value == "":
-        return None
+def _start_time(metadata: Mapping[str, Any]) -> datetime | None:
+    value: Any = metadata.get("start_time")
     try:
-        return datetime.fromisoformat(str(value))
+        return None if pd.isna(value) or value == "" else datetime.fromisoformat(str(value))
     except ValueError:
         raise ParameterError(
             f'cannot read the start_time "{value}". Write it as 2024-03-18T14:30.'
         ) from None
 
 
-def _number(value: Any) -> float:
+def _time(metadata: Mapping[str, Any], key: str, unit_s: float) -> float | None:
+    """A time in the unit that its key names, which is ``unit_s`` seconds. None if it is missing."""
+    value: Any = metadata.get(key)
+    if isinstance(value, pq.Quantity):
+        return seconds(value, key) / unit_s
+    if isinstance(value, timedelta | np.timedelta64):
+        return pd.Timedelta(value).total_seconds() / unit_s
     try:
-        return math.nan if pd.isna(value) or value == "" else float(value)
+        number = math.nan if pd.isna(value) or value == "" else float(value)
     except (TypeError, ValueError):
-        raise ParameterError(f'an age must be a number of days, got "{value}".') from None
+        raise ParameterError(f'{key} must be a number, got "{value}".') from None
+    return number if math.isfinite(number) else None
 
 
 def cut_epochs(recording: RecordingLike, length: pq.Quantity) -> list[Recording]:
     """Cut one long recording into consecutive epochs, ready for ``leader_lifetimes``.
 
-    The epochs keep the recording's clock and share its memory. Each has its own ``start_time`` and
-    ``age_days``, where the recording has them, and ``epoch_start_s``. A remainder of less than half
-    an epoch is added to the last one, so no spike is lost.
+    Parameters
+    ----------
+    recording
+        A recording, or Neo spike trains.
+    length
+        The length of an epoch, with its unit. A remainder of less than half an epoch is added to
+        the last one, so no spike is lost.
+
+    Returns
+    -------
+    list of Recording
+        The epochs, which keep the recording's clock and share its memory. Each has
+        ``epoch_start_s`` in its metadata, and its own ``start_time`` and ``age_days`` where the
+        recording has them.
+
+    References
+    ----------
+    Eckmann, Jacobi, Marom, Moses and Zbinden (2008), New Journal of Physics 10, 015011,
+    section 2.3.1.
 
     Examples
     --------
     >>> import mea_leaders as ml
     >>> import quantities as pq
-    >>> [e.duration_s for e in cut_epochs(ml.simulators.planted(duration=130 * pq.s), 60 * pq.s)]
+    >>> recording = ml.simulators.planted(duration=130 * pq.s)
+    >>> [epoch.duration_s for epoch in ml.cut_epochs(recording, 1 * pq.min)]
     [60.0, 70.0]
     """
     whole, length_s = as_recording(recording), duration_seconds(length, "length")
@@ -207,16 +183,16 @@ def cut_epochs(recording: RecordingLike, length: pq.Quantity) -> list[Recording]
             f"epochs of {length_s:g} s would cut {whole.duration_s:g} s into more than "
             f"{_MOST_EPOCHS:,} parts. Each should hold dozens of bursts: make them longer."
         )
-    metadata, n = whole.metadata, max(1, int(whole.duration_s / length_s + 0.5))
-    began, age = _moment(metadata.get("start_time")), _number(metadata.get("age_days"))
+    began, age = _start_time(whole.metadata), _time(whole.metadata, "age_days", _DAY_S)
+    n = max(1, int(whole.duration_s / length_s + 0.5))
     edges = np.append(whole.start_s + length_s * np.arange(n), whole.stop_s)
     epochs = []
     for number in range(n):
         timing: dict[str, Any] = {"epoch_start_s": float(edges[number])}
         if began is not None:
             timing["start_time"] = (began + timedelta(seconds=number * length_s)).isoformat()
-        if math.isfinite(age):
-            timing["age_days"] = age + number * length_s / 86_400
+        if age is not None:
+            timing["age_days"] = age + number * length_s / _DAY_S
         part = whole.between(edges[number] * pq.s, edges[number + 1] * pq.s) if n > 1 else whole
         epochs.append(part.with_metadata(**timing))
     return epochs

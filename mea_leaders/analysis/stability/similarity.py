@@ -1,15 +1,12 @@
-"""How alike trigger distributions are, from the counts alone (Eckmann et al. 2008, section 3.5)."""
-
-from __future__ import annotations
+"""Cosine similarity of trigger distributions (Eckmann et al. 2008, section 3.5), and a test of
+change that needs only each electrode's count."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from mea_leaders.core.column import SHARE, Column
+from mea_leaders.core.column import SHARE, Column, by_name
 from mea_leaders.stats.significance import holm
 from mea_leaders.utils.arrays import Floats
 
@@ -25,96 +22,77 @@ SIMILARITY_COLUMNS = (
 """The columns of ``similarity.csv``, to which the report adds ``culture``."""
 
 
-class Likeness(NamedTuple):
-    """Per pair: the paper's S, the S that sampling alone would leave, and a test of the gap."""
-
-    similarity: Floats
-    expected: Floats
-    p_value: Floats
-
-
 def cosine(first: Floats, second: Floats) -> Floats:
-    """The normalised scalar product along the last axis; NaN where a side is all zero."""
+    """The normalised scalar product along the last axis; NaN where a vector is all zero."""
     norms = np.sqrt((first**2).sum(axis=-1) * (second**2).sum(axis=-1))
     return np.minimum((first * second).sum(axis=-1) / np.where(norms > 0, norms, np.nan), 1)
 
 
-def cosines(counts: Floats) -> Floats:
-    """``cosine`` of every row with every other."""
+def pairwise_cosines(counts: Floats) -> Floats:
+    """The ``cosine`` of every row with every other, as a square matrix."""
     norms = np.linalg.norm(counts, axis=1, keepdims=True)
     unit = counts / np.where(norms > 0, norms, np.nan)
     return np.minimum(unit @ unit.T, 1)
 
 
-def likeness(
-    first: Floats, second: Floats, dispersions: tuple[ArrayLike, ArrayLike] = (1.0, 1.0)
-) -> Likeness:
-    """Compare (pair, electrode) counts row by row, in closed form.
+def compare_counts(a: Floats, b: Floats) -> Floats:
+    """Test, row by row, whether two (pair, electrode) arrays of counts have one distribution.
 
-    A side's dispersion is how many of its bursts carry the information of one independent burst.
-    The test takes the squared distance between the shares less its sampling part, and matches a
-    chi-square to that statistic's variance and skew. It needs 10 independent bursts a side.
+    The bursts must be independent, so divide the counts by their dispersion first. The statistic
+    is an unbiased estimate of the squared distance between the shares. Its null distribution is
+    taken as a chi-square with the same variance and skew.
+
+    Returns
+    -------
+    numpy.ndarray
+        Two rows: the similarity that sampling alone would give, and the p-value. Both are NaN
+        where either count is below 10 bursts.
     """
     from scipy.special import chdtrc
 
-    a, b = (
-        counts / np.reshape(dispersion, (-1, 1))
-        for counts, dispersion in zip((first, second), dispersions, strict=True)
-    )
     with np.errstate(divide="ignore", invalid="ignore"):
-        n, m, pooled = a.sum(axis=1), b.sum(axis=1), a + b
-        # The chance that two different bursts share a trigger, and that three or four do.
-        two, three, four = (_coincidence(pooled, order) for order in (2, 3, 4))
+        n, m = a.sum(axis=1), b.sum(axis=1)
+        two, three, four = (_coincidence(a + b, bursts) for bursts in (2, 3, 4))
         expected = two / np.sqrt((two + (1 - two) / n) * (two + (1 - two) / m))
         distance = _coincidence(a, 2) + _coincidence(b, 2) - 2 * (a * b).sum(axis=1) / (n * m)
+        # The traces of the square and the cube of one burst's multinomial covariance matrix.
         square = np.maximum(two - 2 * three + two**2, two * (1 - two) / (n + m))
         cube = three - 3 * four + 3 * two * three - two**3
         variance = 2 * square * (1 / (n * (n - 1)) + 1 / (m * (m - 1)) + 2 / (n * m))
-        # Where coincidences are rare, their number is skewed however many electrodes there are.
         skew = np.sqrt(8) * np.clip(cube / square**1.5, 0, 1)
+        # Where coincidences are rare, their number is skewed however many electrodes there are.
         skew += 1 / (np.minimum(n, m) * np.sqrt(two / 2))
         freedom = 8 / np.minimum(skew, np.sqrt(8)) ** 2
-        p = chdtrc(freedom, np.maximum(freedom + distance * np.sqrt(2 * freedom / variance), 0))
-    enough = np.minimum(n, m) >= LEAST_BURSTS
-    p = np.where(variance > 1e-15, p, 1)
-    return Likeness(cosine(first, second), *np.where(enough, [expected, p], np.nan))
+        chi_square = np.maximum(freedom + distance * np.sqrt(2 * freedom / variance), 0)
+        p_value = np.where(variance > 1e-15, chdtrc(freedom, chi_square), 1)
+    return np.where(np.minimum(n, m) >= LEAST_BURSTS, [expected, p_value], np.nan)
 
 
-def _coincidence(counts: Floats, order: int) -> Floats:
-    same = np.prod([counts - drawn for drawn in range(order)], axis=0).sum(axis=1)
+def _coincidence(counts: Floats, bursts: int) -> Floats:
+    """The probability that so many bursts, drawn without replacement, all have one trigger."""
+    same = np.prod([counts - drawn for drawn in range(bursts)], axis=0).sum(axis=1)
     total = counts.sum(axis=1)
-    return np.maximum(same / np.prod([total - drawn for drawn in range(order)], axis=0), 0)
+    return np.maximum(same / np.prod([total - drawn for drawn in range(bursts)], axis=0), 0)
 
 
 def similarity_table(
-    bursts_led: Mapping[str, pd.Series], dispersions: Mapping[str, float] | None = None
+    bursts_led: Mapping[str, pd.Series], dispersions: Mapping[str, float]
 ) -> pd.DataFrame:
-    """Every pair of the named recordings, in their order, with electrodes matched by label.
+    """The ``SIMILARITY_COLUMNS`` of every pair of the named recordings, in their order.
 
-    The columns are ``first, second, similarity, expected_similarity, p_value, p_adjusted`` (Holm's,
-    over these pairs). Counts do not show reverberations or runs of one trigger, so the last three
-    need each recording's ``trigger_dispersion`` from ``SlidingLeaders``, and are NaN without it.
+    Electrodes are matched by label. Counts do not show reverberations or runs of one trigger, so
+    the test needs each recording's ``SlidingLeaders.dispersion``, and is NaN without it.
     """
-    names = np.array(list(bursts_led), dtype=object)
-    sides = [led.set_axis(led.index.astype(str)) for led in bursts_led.values()]
-    counts = pd.concat(sides, axis=1).to_numpy(dtype=float).T if sides else np.empty((0, 0))
-    counts = np.nan_to_num(counts)
+    by_label = pd.DataFrame({name: led.rename(str) for name, led in bursts_led.items()})
+    names = by_label.columns.to_numpy()
+    counts = np.nan_to_num(by_label.to_numpy(dtype=float).T)
     counts = counts[:, counts.any(axis=0)]
-    dispersion = np.array([(dispersions or {}).get(name) for name in names], dtype=float)
+    effective = counts / np.array([dispersions.get(name) for name in names], dtype=float)[:, None]
     first, second = np.triu_indices(len(names), 1)
-    parts = np.array_split(np.arange(len(first)), 1 + len(first) * counts.shape[1] // 500_000)
-    found = [
-        likeness(counts[i], counts[j], (dispersion[i], dispersion[j]))
-        for i, j in ((first[part], second[part]) for part in parts)
-    ]
-    similarity, expected, p = np.concatenate(found, axis=1)
-    return pd.DataFrame(
-        {
-            "first": names[first],
-            "second": names[second],
-            "similarity": similarity,
-            "expected_similarity": expected,
-            "p_value": p,
-            "p_adjusted": holm(p),
-        }
-    )
+    tests = np.empty((2, len(first)))
+    for row in range(len(names) - 1):
+        tests[:, first == row] = compare_counts(effective[[row]], effective[row + 1 :])
+    expected, p_value = tests
+    similarity = pairwise_cosines(counts)[first, second]
+    values = names[first], names[second], similarity, expected, p_value, holm(p_value)
+    return pd.DataFrame(dict(zip(by_name(SIMILARITY_COLUMNS), values, strict=True)))

@@ -1,31 +1,22 @@
-"""Leadership through the course of one recording (Eckmann et al. 2008, section 3.5, Fig. 5)."""
-
-from __future__ import annotations
+"""Leadership in sliding windows, and a test of drift (Eckmann et al. 2008, section 3.5, Fig. 5)."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import quantities as pq
 
 from mea_leaders.analysis.arguments import AnalysisInput
-from mea_leaders.analysis.bursts import runs
-from mea_leaders.analysis.bursts.detection import from_rest, spans
+from mea_leaders.analysis.bursts.detection import SpikeClass, from_rest, spans
 from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
 from mea_leaders.analysis.leaders.scores import paper_score, scored
 from mea_leaders.analysis.result import Result
-from mea_leaders.analysis.stability.similarity import cosine, likeness
-from mea_leaders.analysis.stability.trigger_blocks import (
-    Triggers,
-    block_of,
-    dispersion,
-    margin,
-    triggers_of,
-)
+from mea_leaders.analysis.stability.similarity import compare_counts, cosine
+from mea_leaders.analysis.stability.trigger_sequence import Triggers, triggers_of
 from mea_leaders.core.column import SHARE, Column
+from mea_leaders.core.note import Note
 from mea_leaders.core.units import duration_seconds, time_tolerance
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.arrays import Floats, Rows
@@ -40,7 +31,15 @@ _BLOCKS, _PERMUTATIONS, _LEAST_BURSTS = 12, 999, 24
 
 @dataclass(frozen=True, eq=False)
 class SlidingLeaders(Result):
-    """Scores and trigger similarity in sliding windows. Made by ``sliding_leaders``."""
+    """Scores and trigger similarity in sliding windows. Made by ``sliding_leaders``.
+
+    Attributes
+    ----------
+    leaders : Leaders
+        Those of the whole recording.
+    window_s, step_s : float
+        The length of a window, and the step from one to the next, in seconds.
+    """
 
     SUMMARY_COLUMNS = (
         Column("trigger_window_s", "Sliding window", "The length of a sliding window.", "s"),
@@ -68,88 +67,85 @@ class SlidingLeaders(Result):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """One row per window. ``similarity`` is with the window of the same length that ends where
-        this one starts, and ``expected_similarity`` is what sampling alone would leave of it."""
-        before, led = self._adjacent
-        alike = likeness(before, led, (self.dispersion, self.dispersion))
+        """One row per window.
+
+        ``similarity`` is that with the window of the same length that ends where this one starts.
+        ``expected_similarity`` is what sampling alone would give.
+        """
+        previous, led = self._adjacent_counts
         start = self.leaders.bursts.recording.start_s + self._offsets
-        return pd.DataFrame(
-            {
-                "start_s": start,
-                "stop_s": start + self.window_s,
-                "bursts": np.rint(led.sum(axis=1)).astype(int),
-                "similarity": alike.similarity,
-                "expected_similarity": alike.expected,
-            }
-        )
+        table = pd.DataFrame({"start_s": start, "stop_s": start + self.window_s})
+        table["bursts"] = np.rint(led.sum(axis=1)).astype(int)
+        table["similarity"] = cosine(previous, led)
+        expected, _ = compare_counts(previous / self.dispersion, led / self.dispersion)
+        return table.assign(expected_similarity=expected)
 
     @cached_property
     def scores(self) -> pd.DataFrame:
         """The paper's score in each window: a row per ``start_s`` and a column per electrode."""
-        bursts = self.leaders.bursts
-        recording, n = bursts.recording, bursts.recording.n_electrodes
-        edges, first, stop = self._pieces(self._offsets)
+        bursts, recording = self.leaders.bursts, self.leaders.bursts.recording
+        edges, first, stop = self._edges(self._offsets)
         rows = np.searchsorted(recording.times, edges)
-        fired = np.zeros((len(edges), n))
-        for piece in range(1, len(edges)):
-            own = slice(rows[piece - 1], rows[piece])
-            index = recording.electrode_index[own]
+        counts = np.zeros((len(edges), recording.n_electrodes))
+        for edge in range(1, len(edges)):
+            spikes = slice(rows[edge - 1], rows[edge])
+            index = recording.electrode_index[spikes]
             if self.leaders.score == "eckmann":
-                index = index[bursts.spike_classes[own] <= runs.ABORTED]
-            fired[piece] = fired[piece - 1] + np.bincount(index, minlength=n)
-        fired, led = fired[stop] - fired[first], np.zeros((len(first), n))
-        led[:, np.unique(self._scored.electrode)] = self._adjacent[1]
-        score = paper_score(led, fired)
-        return pd.DataFrame(score, pd.Index(self.table["start_s"]), recording.labels)
+                index = index[bursts.spike_classes[spikes] <= SpikeClass.ABORTED]
+            counts[edge] = counts[edge - 1] + np.bincount(index, minlength=recording.n_electrodes)
+        fired = counts[stop] - counts[first]
+        led = np.zeros_like(fired)
+        led[:, self.leaders.bursts_led > 0] = self._adjacent_counts[1]
+        starts = pd.Index(self.table["start_s"])
+        return pd.DataFrame(paper_score(led, fired), starts, recording.labels)
 
     @cached_property
     def similarity(self) -> float:
         """The mean similarity of adjacent windows."""
-        each = cosine(*self._adjacent)
+        each = cosine(*self._adjacent_counts)
         return float(np.nanmean(each)) if np.isfinite(each).any() else math.nan
 
     @cached_property
     def dispersion(self) -> float:
         """How many of the scored bursts tell as much as one independent burst would."""
-        return dispersion(self._scored) if self._scored.n else math.nan
+        return self._triggers.dispersion() if self._triggers.n_bursts else math.nan
 
     @cached_property
     def drift_p(self) -> float:
-        """The p-value for a change in who triggers, gradual or sudden, at an unknown time."""
+        """The p-value for a change in the triggers, gradual or sudden, at an unknown time."""
         bursts = self.leaders.bursts
-        rested = triggers_of(bursts, from_rest(bursts))
-        if rested.n < _LEAST_BURSTS:
+        rested = triggers_of(bursts, from_rest(bursts), bursts.recording.labels)
+        if rested.n_bursts < _LEAST_BURSTS:
             return math.nan
-        block = block_of(rested.n, _BLOCKS, margin(rested, rested.n // _BLOCKS))
-        shares = rested.counts(block, _BLOCKS, bursts.recording.n_electrodes)
-        shares /= shares.sum(axis=1, keepdims=True)
-        shares -= shares.mean(axis=0)
-        wander = _orders(bursts.seed) @ (shares @ shares.T).ravel()
-        return float(np.mean(wander >= wander[0] - 1e-9))
+        margin = rested.margin(rested.n_bursts // _BLOCKS)
+        counts = rested.counts(rested.blocks(_BLOCKS, margin), _BLOCKS)
+        shares = counts / counts.sum(axis=1, keepdims=True)
+        residuals = shares - shares.mean(axis=0)
+        statistics = _cusum_weights(bursts.seed) @ (residuals @ residuals.T).ravel()
+        return float(np.mean(statistics >= statistics[0] - 1e-9))
 
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Why the similarity or the test is empty, in a recording that has bursts."""
         notes = []
-        if len(self.leaders.bursts) and math.isnan(self.similarity):
-            notes.append("No two adjacent windows both have bursts, so they cannot be compared.")
-        if len(self.leaders.bursts) and math.isnan(self.drift_p):
-            notes.append(f"A test of drift in the triggers takes {_LEAST_BURSTS} bursts from rest.")
-        return tuple(notes)
+        if math.isnan(self.similarity):
+            sentence = "No two adjacent windows both have bursts, so they cannot be compared."
+            notes.append(Note("no_adjacent_windows", sentence))
+        if math.isnan(self.drift_p):
+            sentence = f"A test of drift in the triggers takes {_LEAST_BURSTS} bursts from rest."
+            notes.append(Note("too_few_bursts_for_drift", sentence))
+        return tuple(notes) if len(self.leaders.bursts) else ()
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            "trigger_window_s": self.window_s or math.nan,
-            "trigger_similarity": self.similarity,
-            "trigger_drift_p": self.drift_p,
-            "trigger_dispersion": self.dispersion,
-        }
+    def _summary_values(self) -> tuple[float, ...]:
+        return self.window_s or math.nan, self.similarity, self.drift_p, self.dispersion
 
     def describe(self) -> str:
+        """The finding, in a sentence or two."""
         if math.isnan(self.drift_p):
             few = count(int(from_rest(self.leaders.bursts).sum()), "burst")
             return f"With {few} from rest, drift in the triggers cannot be tested."
-        verdict = "change" if self.drift_p <= ALPHA else "show no clear change"
-        finding = f"The triggers {verdict} during the recording (p = {self.drift_p:.2g})."
+        outcome = "change" if self.drift_p <= ALPHA else "show no clear change"
+        finding = f"The triggers {outcome} during the recording (p = {self.drift_p:.2g})."
         if math.isnan(self.similarity):
             return finding
         windows = f"Adjacent windows of {span(self.window_s)}"
@@ -157,42 +153,47 @@ class SlidingLeaders(Result):
 
     @cached_property
     def _offsets(self) -> Floats:
-        """Where the windows start, from the start of the recording."""
+        """The start of each window, in seconds from the start of the recording."""
         room = self.leaders.bursts.recording.duration_s - self.window_s
         n = int(room / self.step_s + 1e-6) + 1 if self.step_s else 0
         return np.arange(n, dtype=np.float64) * self.step_s
 
     @cached_property
-    def _scored(self) -> Triggers:
-        return triggers_of(self.leaders.bursts, scored(self.leaders.bursts, self.leaders.score))
+    def _triggers(self) -> Triggers:
+        """The triggers of the scored bursts. Electrodes that trigger none take no memory."""
+        bursts, led = self.leaders.bursts, self.leaders.bursts_led
+        return triggers_of(bursts, scored(bursts, self.leaders.score), led.index[led > 0])
 
-    def _pieces(self, offsets: Floats) -> tuple[Floats, Rows, Rows]:
-        """The times of these windows' edges, and each window's first and last edge among them."""
+    def _edges(self, offsets: Floats) -> tuple[Floats, Rows, Rows]:
+        """The distinct times at which these windows start or stop, and the place among them of
+        each window's start and of its stop."""
         recording = self.leaders.bursts.recording
         edges, place = np.unique(np.append(offsets, offsets + self.window_s), return_inverse=True)
-        slack = 2 * time_tolerance(recording.times)
-        times = recording.start_s + edges - slack
-        times[edges >= recording.duration_s - slack] = np.inf
+        tolerance = 2 * time_tolerance(recording.times)
+        times = recording.start_s + edges - tolerance
+        times[edges >= recording.duration_s - tolerance] = np.inf
         return times, place[: len(offsets)], place[len(offsets) :]
 
     @cached_property
-    def _adjacent(self) -> tuple[Floats, Floats]:
-        """(window, electrode that ever triggers) counts: of the window before each, and of each."""
+    def _adjacent_counts(self) -> tuple[Floats, Floats]:
+        """(window, triggering electrode) counts of the window just before each one, and of each."""
         bursts, earlier = self.leaders.bursts, self._offsets - self.window_s
-        edges, first, stop = self._pieces(np.append(earlier, self._offsets))
-        starts = bursts.recording.times[spans(bursts).first[scored(bursts, self.leaders.score)]]
-        ever, column = np.unique(self._scored.electrode, return_inverse=True)
-        piece = np.searchsorted(edges, starts, side="right")
-        so_far = self._scored._replace(electrode=column).counts(piece, len(edges) + 1, len(ever))
-        so_far = so_far.cumsum(axis=0)
-        before, led = np.split(np.round(so_far[stop] - so_far[first], 9), 2)
-        return before * (earlier > -1e-6 * self.window_s)[:, None], led
+        edges, first, stop = self._edges(np.append(earlier, self._offsets))
+        trigger_rows = spans(bursts).first[scored(bursts, self.leaders.score)]
+        next_edge = np.searchsorted(edges, bursts.recording.times[trigger_rows], side="right")
+        cumulative = self._triggers.counts(next_edge, len(edges) + 1).cumsum(axis=0)
+        previous, led = np.split(np.round(cumulative[stop] - cumulative[first], 9), 2)
+        previous[earlier <= -1e-6 * self.window_s] = 0  # These begin before the recording does.
+        return previous, led
 
 
 @lru_cache(maxsize=4)
-def _orders(seed: int) -> Floats:
-    """For the blocks in their true order and in shuffled ones, the weights that turn their scalar
-    products into the summed squares of their running total (a Cramér–von Mises statistic)."""
+def _cusum_weights(seed: int) -> Floats:
+    """Weights that turn the blocks' scalar products into the sum of squares of their running total.
+
+    That is a Cramér–von Mises statistic. The first row is for the blocks in their true order, and
+    the others are for random orders.
+    """
     places = np.tile(np.arange(_BLOCKS), (1 + _PERMUTATIONS, 1))
     places[1:] = random_generator(seed, 7).permuted(places[1:], axis=1)
     weights = _BLOCKS - np.maximum(places[:, :, None], places[:, None, :])
@@ -206,16 +207,29 @@ def sliding_leaders(
 
     Parameters
     ----------
+    data
+        A recording, or its ``Bursts`` or ``Leaders``.
     window
-        By default the paper's 8 minutes, or a quarter of the recording if that is shorter.
+        The length of a window, with its unit. By default it is the paper's 8 minutes, or a quarter
+        of the recording if that is shorter.
     step
-        From one window to the next. By default a quarter of a window, or more in a long recording.
-        Neither has a bearing on the test of drift.
+        The time from one window to the next, with its unit. By default it is a quarter of a window,
+        or more in a long recording. Neither it nor ``window`` affects the test of drift.
+
+    Returns
+    -------
+    SlidingLeaders
+        The ``scores`` in each window, a ``table`` of similarities, and the test's ``drift_p``.
+
+    References
+    ----------
+    Eckmann, Jacobi, Marom, Moses and Zbinden (2008), New Journal of Physics 10, 015011,
+    section 3.5 and Fig. 5. ``docs/methods/change.md`` describes the test.
 
     Examples
     --------
     >>> import mea_leaders as ml
-    >>> sliding_leaders(ml.simulators.planted()).scores.shape
+    >>> ml.sliding_leaders(ml.simulators.planted()).scores.shape
     (13, 60)
     """
     leaders = as_leaders(data)
