@@ -1,4 +1,4 @@
-"""Which files in a folder of results are ours, by its ledgers and its ``run.json``."""
+"""Which files in a result folder are ours, according to its file lists and its ``run.json``."""
 
 import json
 from contextlib import suppress
@@ -6,23 +6,23 @@ from pathlib import Path
 from typing import Any
 
 PRIVATE = ".mea-leaders"
+"""The hidden subfolder with the cache, the lock, and each command's list of the files it wrote."""
+LOG = "mea-leaders.log"
+"""The file to which the tracebacks of unexpected exceptions are appended."""
 
 
-def ledger_path(folder: Path, command: str) -> Path:
-    return folder / PRIVATE / f"{command}.files"
-
-
-def read_ledger(path: Path) -> dict[str, set[str]]:
-    """Each file's name, and the SHA-256 of each content that we gave it."""
+def read_file_list(path: Path) -> dict[str, set[str]]:
+    """The name of each file that a command wrote, with the SHA-256 of what it wrote there."""
     files: dict[str, set[str]] = {}
     with suppress(OSError, ValueError):
-        for name, *digests in filter(None, map(str.split, path.read_text("utf-8").splitlines())):
+        lines = [line.split() for line in path.read_text("utf-8").splitlines()]
+        for name, *digests in filter(None, lines):
             files.setdefault(name, set()).update(digests)
     return files
 
 
 def read_run(folder: Path) -> dict[str, Any]:
-    """The folder's ``run.json`` if it is ours, and otherwise nothing."""
+    """The folder's ``run.json`` if it is ours, and otherwise an empty dictionary."""
     with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
         run = json.loads((folder / "run.json").read_bytes())
         if run["product"] == "mea-leaders":
@@ -31,10 +31,9 @@ def read_run(folder: Path) -> dict[str, Any]:
 
 
 def own_files(folder: Path) -> set[Path]:
-    """Whatever any of our commands wrote there."""
+    """The paths of whatever any of our commands wrote in a folder."""
     names = set(read_run(folder).get("files", ()))
     with suppress(OSError):
-        if (folder / PRIVATE).is_dir():
-            names.add(PRIVATE)
-            names.update(*map(read_ledger, (folder / PRIVATE).glob("*.files")))
+        names.update(name for name in (PRIVATE, LOG) if (folder / name).exists())
+        names.update(*map(read_file_list, (folder / PRIVATE).glob("*.files")))
     return {folder / name for name in names}

@@ -26,6 +26,10 @@ CONNECT_S = 5
 # Enough of a backlog for an adaptive cluster to grow on.
 _MOST_SUBMITTED = 1000
 _ADDRESS = re.compile(r"(\w+://)?[^\s/]+:(?P<port>\d{1,5})/?")
+_KILLED = Failure(
+    "Every Dask worker that took this on was killed. "
+    "Give the workers more memory, or a longer time limit."
+)
 
 # Used on Dask workers only, where it outlives the tasks.
 PROCESSES = Processes()
@@ -63,6 +67,8 @@ def cluster_pool(address: str, jobs: int | None, patience_s: float) -> Iterator[
 
 
 class ClusterPool:
+    """A ``Pool`` over a Dask client. The scheduler may lack workers for ``patience_s``."""
+
     def __init__(self, client: Any, address: str, jobs: int | None, patience_s: float) -> None:
         self._client, self._address = client, address
         self._jobs, self._patience_s = jobs, patience_s
@@ -76,34 +82,33 @@ class ClusterPool:
         return min(threads, self._jobs or threads)
 
     def check_workers(self) -> None:
+        """Wait for workers, and raise ``ExecutionError`` if one runs another version."""
         self._await_workers()
         with self._connected():
             answers = self._client.run(self._remote, on_error="ignore")
         for answer in answers.values():
-            _accepted(answer)
+            _unless_refused(answer)
 
     def map(
         self, function: Callable[[Item], Value], items: Iterable[Item]
     ) -> Iterator[tuple[int, Value | Failure]]:
-        suspects = []
         items = list(items)
+        lost = []
         for index, reply in self._replies(function, enumerate(items)):
             if reply is None:
-                suspects.append(index)
+                lost.append(index)
             else:
                 yield index, attempt(pickle.loads, reply)
-        # Dask blames every item that a dying worker held. Alone, only the guilty one fails again.
-        for index in suspects:
+        # Dask gives up on every item that a dying worker held. Run alone, only the item that
+        # killed the worker fails again.
+        for index in lost:
             ((_, reply),) = self._replies(function, [(index, items[index])])
-            failure = Failure(
-                "Every Dask worker that took this on was killed. "
-                "Give the workers more memory, or a longer time limit."
-            )
-            yield index, failure if reply is None else attempt(pickle.loads, reply)
+            yield index, _KILLED if reply is None else attempt(pickle.loads, reply)
 
     def close(self) -> None:
+        """Stop what still runs, end the idle worker processes, and disconnect."""
         for batch in list(self._batches):
-            self._cancel(batch)
+            self._tell_workers("cancel", batch)
         self._tell_workers("release")
         with suppress(OSError):
             self._client.close(timeout=CONNECT_S)
@@ -134,7 +139,7 @@ class ClusterPool:
                     continue
                 with self._connected():
                     try:
-                        reply = _accepted(future.result(timeout=self._patience_s))
+                        reply = _unless_refused(future.result(timeout=self._patience_s))
                     except KilledWorker:
                         reply = None
                     except TimeoutError:  # The worker that held the result has gone.
@@ -144,10 +149,10 @@ class ClusterPool:
                     future.release()
                 yield running.pop(future), reply
         finally:
+            for future in running:
+                future.release()
             if running:
-                for future in running:
-                    future.release()
-                self._cancel(batch)
+                self._tell_workers("cancel", batch)
             self._batches.discard(batch)
 
     def _await_workers(self) -> None:
@@ -161,17 +166,18 @@ class ClusterPool:
                 )
             time.sleep(0.2)
 
-    def _cancel(self, batch: str) -> None:
-        self._tell_workers("cancel", batch)
-
     def _tell_workers(self, *order: str) -> None:
-        """Tidying up must neither hang on a broken cluster nor hide the error that led here."""
+        """Call a method of ``PROCESSES`` on every Dask worker, to tidy up.
+
+        That must neither hang on a broken cluster nor hide the error that led here.
+        """
         if self._client.status == "running":
             with suppress(Exception):
                 self._client.run(self._remote, *order, on_error="ignore")
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
+        """Turn whatever Dask raises into an ``ExecutionError``."""
         try:
             yield
         except ExecutionError:
@@ -184,7 +190,10 @@ class ClusterPool:
 
 
 def _remote_entry(version: str) -> Callable[..., Any]:
-    """What Dask calls. A nested function travels whole, so it runs where the package is missing."""
+    """The function that Dask runs on a worker: a version check, then a method of ``PROCESSES``.
+
+    A nested function is pickled with its code, so it also runs where the package is missing.
+    """
 
     def mea_leaders_task(method: str = "", *arguments: Any) -> Any:
         import platform
@@ -206,8 +215,11 @@ def _remote_entry(version: str) -> Callable[..., Any]:
     return mea_leaders_task
 
 
-def _accepted(answer: Any) -> Any:
-    """A worker answers in words only to refuse. Every task asks, since workers can join late."""
+def _unless_refused(answer: Any) -> Any:
+    """Pass a worker's answer on, or raise it if it is text, which is a refusal.
+
+    Every task checks the version, because workers can join late.
+    """
     if isinstance(answer, str):
         raise ExecutionError(answer)
     return answer
@@ -215,7 +227,7 @@ def _accepted(answer: Any) -> Any:
 
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
-    """Dask logs tracebacks of the faults that we put into one sentence."""
+    """Silence Dask's log, which has tracebacks of the faults that we report in a sentence."""
     logger = logging.getLogger("distributed.client")
     level = logger.level
     logger.setLevel(logging.CRITICAL)

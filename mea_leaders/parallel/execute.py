@@ -4,7 +4,7 @@ import math
 import os
 import pickle
 import uuid
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager, suppress
 from functools import cache
@@ -22,6 +22,8 @@ __all__ = ["ExecutionError", "Failure", "Pool", "executor", "usable_cores"]
 
 
 class Pool(Protocol):
+    """What ``executor`` gives, wherever the work runs."""
+
     @property
     def workers(self) -> int:
         """How many items can run at one time."""
@@ -36,7 +38,7 @@ class Pool(Protocol):
 def executor(
     jobs: int | None = None, scheduler: str | None = None, *, patience_s: float = 30.0
 ) -> Iterator[Pool]:
-    """A pool whose workers stay warm from one ``map`` to the next, and end with the block.
+    """Open a pool whose workers are reused from one ``map`` to the next, and end with the block.
 
     ``jobs`` is the most items that run at one time: by default the usable cores, or all that the
     cluster offers. ``jobs=1``, or a single item with ``jobs=None``, runs in this process.
@@ -67,6 +69,8 @@ def usable_cores(quota_file: Path = Path("/sys/fs/cgroup/cpu.max")) -> int:
 
 
 class _LocalPool:
+    """The pool on this machine. A thread for each worker process waits for its replies."""
+
     def __init__(self, jobs: int | None) -> None:
         self.workers = int(jobs or usable_cores())
         self._jobs = jobs
@@ -79,12 +83,12 @@ class _LocalPool:
     ) -> Iterator[tuple[int, Value | Failure]]:
         items = list(items)
         if self._jobs == 1 or (self._jobs is None and len(items) == 1):
-            return _here(function, items)
+            return _in_this_process(function, items)
         return self._in_workers(function, items)
 
     def _in_workers(
         self, function: Callable[[Item], Value], items: list[Item]
-    ) -> Generator[tuple[int, Value | Failure]]:
+    ) -> Iterator[tuple[int, Value | Failure]]:
         self._batches.add(batch := uuid.uuid4().hex)
         waiting = enumerate(items)
         running: dict[Future[bytes], int] = {}
@@ -110,7 +114,7 @@ class _LocalPool:
         self._processes.release()
 
 
-def _here(
+def _in_this_process(
     function: Callable[[Item], Value], items: list[Item]
 ) -> Iterator[tuple[int, Value | Failure]]:
     for index, item in enumerate(items):
@@ -121,6 +125,7 @@ def _here(
 
 @cache
 def _thread_pools() -> Any:
+    """The controller of the threads that BLAS and OpenMP use in this process."""
     # Only a library that is loaded can be limited, and SciPy has a BLAS beside NumPy's.
     import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController

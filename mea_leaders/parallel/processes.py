@@ -1,7 +1,8 @@
-"""Worker processes that are started on demand, kept warm, and can die one at a time.
+"""Worker processes that are started on demand, are reused, and can die one at a time.
 
-The pools of the standard library and of loky fail every pending item when one worker dies, and
-cannot say which item it was running. Here each worker has its own pipes and one item at a time.
+Each worker has its own pipes and holds one item at a time, so its death costs only that item. The
+pools of loky and pebble hang if a worker is killed while it sends its result, which is when it
+uses most memory.
 """
 
 import os
@@ -14,7 +15,7 @@ from contextlib import suppress
 from typing import IO, cast
 
 from mea_leaders.parallel.outcome import MEMORY_ADVICE, ExecutionError, Failure
-from mea_leaders.parallel.worker import STARTED, receive, send
+from mea_leaders.parallel.worker import STARTED, send
 
 _BOOT = (
     "import sys; sys.path[:] = sys.argv[1:]; from mea_leaders.parallel.worker import serve; serve()"
@@ -23,10 +24,12 @@ _BOOT = (
 _ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
-_FRESH_STARTS = 3
+_MOST_FAILED_STARTS = 3
 
 
 class _Process:
+    """The parent's handle on one worker."""
+
     def __init__(self) -> None:
         self.popen = subprocess.Popen(
             [sys.executable, "-c", _BOOT, *map(str, sys.path)],
@@ -42,13 +45,19 @@ class _Process:
         self.used = False
 
     def begin(self, call: bytes) -> bool:
-        """Hand over a call. False if the process was dead before it could start on it."""
+        """Hand over a call. Returns False if the process died before it could start on it."""
         try:
             send(self.requests, call)
         except OSError:
             return False
         # Python's start-up hooks may have printed something first.
         return any(line.endswith(STARTED) for line in self.replies)
+
+    def reply(self) -> bytes | None:
+        """Wait for the pickled outcome. Returns None if the process died before it sent it all."""
+        with suppress(EOFError, OSError, pickle.UnpicklingError):
+            return pickle.load(self.replies)
+        return None
 
     def end(self) -> int:
         """Kill it if it still runs, and give its exit status."""
@@ -60,7 +69,7 @@ class _Process:
 
 
 class Processes:
-    """As many workers as there are threads calling ``run`` at one time."""
+    """A set of workers, which grows to the number of threads that call ``run`` at one time."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -69,14 +78,13 @@ class Processes:
         self._cancelled: set[str] = set()
 
     def run(self, call: bytes, batch: str) -> bytes:
-        """The pickled outcome of a packed call. ``batch`` is the name to ``cancel`` it by."""
+        """Run a packed call, and return its pickled outcome. ``cancel`` takes the same ``batch``."""
         failed_starts = 0
-        while failed_starts < _FRESH_STARTS:
+        while failed_starts < _MOST_FAILED_STARTS:
             process, started, reply = self._take(batch), False, None
             try:
-                if started := process.begin(call):
-                    with suppress(EOFError, OSError):
-                        reply = receive(process.replies)
+                started = process.begin(call)
+                reply = process.reply() if started else None
             finally:
                 with self._lock:
                     del self._busy[process]
@@ -85,8 +93,10 @@ class Processes:
                         self._idle.append(process)
                 status = 0 if keep else process.end()
             if started:
-                return reply or pickle.dumps(_death(status))
-            failed_starts += not process.used
+                return reply or pickle.dumps(_failure_of_exit(status))
+            # A worker that died while idle is replaced, and says nothing against new ones.
+            if not process.used:
+                failed_starts += 1
         raise ExecutionError(
             f"worker processes end as soon as they start (exit status {status}). "
             "Pass --jobs 1 to work without them."
@@ -96,8 +106,8 @@ class Processes:
         """Kill the workers that are busy with this batch, and start no more of it."""
         with self._lock:
             self._cancelled.add(batch)
-            for process, theirs in self._busy.items():
-                if theirs == batch:
+            for process, its_batch in self._busy.items():
+                if its_batch == batch:
                     process.popen.kill()
 
     def release(self) -> None:
@@ -108,6 +118,7 @@ class Processes:
             process.end()
 
     def _take(self, batch: str) -> _Process:
+        """An idle worker or a new one, marked as busy with this batch."""
         with self._lock:
             if batch in self._cancelled:
                 raise ExecutionError("the work was cancelled.")
@@ -121,7 +132,7 @@ class Processes:
             return process
 
 
-def _death(status: int) -> Failure:
+def _failure_of_exit(status: int) -> Failure:
     name = next((s.name for s in signal.Signals if s == -status), f"exit status {status}")
     if name == "SIGKILL":
         return Failure(

@@ -19,28 +19,19 @@ STARTED = b"mea-leaders: started\n"
 
 
 def pack(function: Callable[[Any], Any], item: Any) -> bytes:
-    """One call, with the folder that its relative paths start from."""
+    """Serialise one call, with the folder that its relative paths start from."""
     # cloudpickle sends a script's or notebook's function whole, so the script is never run again.
     return pickle.dumps((str(Path.cwd()), cloudpickle.dumps((function, item))))
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:
-    pipe.write(len(message).to_bytes(8))
-    pipe.write(message)
+    """Write one message, which the other side reads with ``pickle.load``."""
+    pickle.dump(message, pipe)
     pipe.flush()
 
 
-def receive(pipe: IO[bytes]) -> bytes:
-    """The next message. Raises ``EOFError`` if the other side has gone."""
-    head = pipe.read(8)
-    message = pipe.read(size := int.from_bytes(head)) if len(head) == 8 else None
-    if message is None or len(message) < size:
-        raise EOFError
-    return message
-
-
 def serve() -> None:
-    """Answer calls for as long as the parent lives."""
+    """The worker's main loop, which answers calls for as long as the parent lives."""
     collect_garbage_seldom()
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # Whatever the work reads or prints must stay out of the pipes.
@@ -62,15 +53,19 @@ def serve() -> None:
 
 
 def _listen(requests: IO[bytes], calls: queue.SimpleQueue[bytes]) -> None:
-    """The pipe closes however the parent ends, and this thread sees it in the midst of work."""
+    """Queue the parent's calls, and end this process when the pipe closes.
+
+    The pipe closes however the parent ends, and a thread notices that even in the midst of work.
+    """
     try:
         while True:
-            calls.put(receive(requests))
+            calls.put(pickle.load(requests))
     finally:
         os._exit(1)
 
 
 def _answer(call: bytes) -> bytes:
+    """Run a call that ``pack`` made, and serialise its result."""
     folder, work = pickle.loads(call)
     # A cluster's node may lack the folder, which matters only to work with relative paths.
     with suppress(OSError):

@@ -2,7 +2,7 @@
 
 import hashlib
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -34,7 +34,23 @@ def atomic_path(path: Path, *, overwrite: bool = True) -> Iterator[Path]:
             partial.unlink()
 
 
+def move_all(moves: Sequence[tuple[Path, Path]]) -> None:
+    """Move each file to a path that is free, or else move none: a failure undoes the others."""
+    try:
+        for source, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            source.rename(target)
+    except BaseException:
+        # Which moves were made is read from the disk, since Ctrl-C can come between any two lines.
+        for source, target in reversed(moves):
+            with suppress(OSError):
+                if not source.exists():
+                    target.rename(source)
+        raise
+
+
 def sha256_of(path: Path) -> str:
+    """The SHA-256 of a file's content, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -1,14 +1,20 @@
-"""Finished work, kept as JSON in the result folder under a hash of all that decided it."""
+"""The cache of finished work, from which a later run into the same folder resumes.
+
+Each entry is a JSON file in the result folder, named by a hash of everything that decided it.
+"""
 
 import hashlib
 import json
+import os
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mea_leaders import __version__
 from mea_leaders.io.own_files import PRIVATE
 from mea_leaders.report.folder import ResultFolder
-from mea_leaders.utils.files import sha256_of
 
 
 class JobOutput(NamedTuple):
@@ -19,32 +25,45 @@ class JobOutput(NamedTuple):
 
 
 def cache_key(*decided_by: Any) -> str:
-    """A hash of the product's version and of the ``repr`` of these."""
-    return hashlib.sha256(ascii((__version__, decided_by)).encode()).hexdigest()[:32]
+    """A hash of the product's version and of the whole content of the arguments.
+
+    They may be JSON values, dataclasses, arrays and paths. Any other type is a ``TypeError``.
+    """
+    content = json.dumps([__version__, decided_by], default=_content_of)
+    return _sha256(content.encode())[:32]
 
 
 def write_cache(folder: ResultFolder, key: str, done: JobOutput) -> None:
-    """Store finished work. The record goes last, and vouches for the rest."""
+    """Store finished work: first its files, and then the entry, which lists their hashes."""
     for name, content in done.files.items():
         folder.write(name, content)
-    digests = {name: hashlib.sha256(content).hexdigest() for name, content in done.files.items()}
+    digests = {name: _sha256(content) for name, content in done.files.items()}
     body = f"{json.dumps(digests)}\n{done.value}"
-    folder.write(_record(key), f'"{hashlib.sha256(body.encode()).hexdigest()}"\n{body}')
+    folder.write(f"{PRIVATE}/{key}.jsonl", f'"{_sha256(body.encode())}"\n{body}')
 
 
 def read_cache(folder: ResultFolder, key: str) -> Any:
-    """The value of earlier work, or None unless it and all its files are still as written."""
+    """The value of earlier work, or None if its entry or one of its files is missing or changed."""
+    entry = f"{PRIVATE}/{key}.jsonl"
     with suppress(OSError, ValueError):
-        seal, body = (folder.path / _record(key)).read_bytes().split(b"\n", 1)
-        if json.loads(seal) != hashlib.sha256(body).hexdigest():
-            return None
-        digests, value = map(json.loads, body.split(b"\n", 1))
-        if all(sha256_of(folder.path / name) == digest for name, digest in digests.items()):
-            for name in (*digests, _record(key)):
-                folder.keep(name)
+        path = folder.find(entry)
+        checksum, body = path.read_bytes().split(b"\n", 1)
+        if json.loads(checksum) == _sha256(body):
+            digests, value = map(json.loads, body.split(b"\n", 1))
+            files = {name: folder.find(name, digest) for name, digest in digests.items()}
+            folder.reuse({**files, entry: path})
             return value
     return None
 
 
-def _record(key: str) -> str:
-    return f"{PRIVATE}/{key}.jsonl"
+def _content_of(value: Any) -> Any:
+    """A value that JSON cannot hold, as one that it can. A ``repr`` would abbreviate arrays."""
+    if is_dataclass(value):
+        return [type(value).__name__, [getattr(value, field.name) for field in fields(value)]]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value)
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
