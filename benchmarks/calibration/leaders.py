@@ -19,7 +19,8 @@ from harness import RECORDINGS
 import mea_leaders as ml
 from mea_leaders.analysis.bursts.detection import spans
 from mea_leaders.analysis.bursts.suitability import network_moments
-from mea_leaders.study.discovery import header, identify
+from mea_leaders.study.discovery import identify
+from mea_leaders.study.headers import header
 from support.second_culture import burst_f1, second_culture
 
 

@@ -2,13 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from mea_leaders.cli import options as o
-from mea_leaders.cli.console import answer, say, working
-from mea_leaders.utils.errors import OutputError
+from mea_leaders.cli.console import answer, conclude, working
 
 _LONG_NAME = 24
 
@@ -30,31 +29,23 @@ def compare(
     names: Annotated[
         str | None, Option(metavar="A,B", help="What to call the sides. By default their files.")
     ] = None,
-    format: o.Format = None,
-    layout: o.LayoutName = None,
-    time_unit: o.TimeUnit = None,
-    sampling_rate: o.SamplingRate = None,
-    time_column: o.TimeColumn = None,
-    electrode_column: o.ElectrodeColumn = None,
-    pool_units: o.PoolUnits = False,
     seed: o.Seed = 0,
     overwrite: o.Overwrite = False,
+    **reading: Any,
 ) -> None:
     """Compare a simulation with an experiment, or two experiments.
 
     Each measure is called alike or different, or left empty with the reason. Two wells, as in
     --well A1,B2, are one for each side.
     """
-    reading = o.reading(locals())
     wells = o.labels([well]) if well else []
     with working("Comparing") as progress:
         from mea_leaders.report.folder import ResultFolder
         from mea_leaders.report.pages.comparison import FILES
         from mea_leaders.workflows.comparing import comparison
 
-        if output.resolve() in (a.resolve(), b.resolve()):
-            raise OutputError(f"{output}: is an input. Name a folder for the results with -o.")
-        ResultFolder(output, "compare", overwrite=overwrite).check([*FILES, "run.json"], [a, b])
+        with ResultFolder(output, "compare", overwrite=overwrite) as folder:
+            folder.check([*FILES, "run.json"], [a, b])
         found = comparison.compare(
             a,
             b,
@@ -69,15 +60,9 @@ def compare(
             **reading,
         )
         page = found.write(output, overwrite=overwrite)
-    for note in found.notes:
-        say(f"Note: {note}")
-    for warning in found.warnings:
-        say(f"Warning: {warning}")
-    for problem in found.problems.values():
-        say(f"Failed: {problem}")
     answer(found.describe())
     answer(f"Report: {page.absolute()}")
-    raise Exit(1 if found.problems else 0)
+    conclude(found.warnings, found.problems.values(), found.notes)
 
 
 def _names(a: Path, b: Path, wells: list[str]) -> list[str]:

@@ -1,9 +1,10 @@
 """What the command says while it works. All of it goes to standard error."""
 
+import logging
 import re
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -20,7 +21,26 @@ def printable(text: str) -> str:
 
 
 def say(text: str) -> None:
+    """Print a remark on standard error."""
     print(printable(text), file=sys.stderr, flush=True)
+
+
+def show_tracebacks() -> None:
+    """Print the tracebacks of unexpected exceptions, which are otherwise only logged to a file."""
+    logger = logging.getLogger("mea_leaders")
+    logger.setLevel(logging.DEBUG)
+    logger.handlers = [logging.StreamHandler()]
+
+
+def conclude(
+    warnings: Iterable[str] = (), problems: Collection[str] = (), notes: Iterable[str] = ()
+) -> None:
+    """Print a command's remarks. If some inputs failed, end with exit status 1."""
+    for kind, sentences in (("Note", notes), ("Warning", warnings), ("Failed", problems)):
+        for sentence in sentences:
+            say(f"{kind}: {sentence}")
+    if problems:
+        sys.exit(1)
 
 
 def answer(text: str) -> None:

@@ -5,33 +5,26 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from mea_leaders.cli import options as o
-from mea_leaders.cli.console import answer, say, working
+from mea_leaders.cli.console import answer, conclude, working
 from mea_leaders.utils.words import count, join
 
 
 def info(
     path: Annotated[Path, Argument(metavar="PATH", help="A file or folder of spike times.")],
     as_json: Annotated[bool, Option("--json", help="Print JSON, for programs.")] = False,
-    format: o.Format = None,
-    layout: o.LayoutName = None,
-    time_unit: o.TimeUnit = None,
-    sampling_rate: o.SamplingRate = None,
-    time_column: o.TimeColumn = None,
-    electrode_column: o.ElectrodeColumn = None,
-    pool_units: o.PoolUnits = False,
+    **reading: Any,
 ) -> None:
     """Show what is read from a file, and every assumption made."""
-    reading = o.reading(locals())
     with working("Reading") as progress:
-        from mea_leaders.io.format import ReadOptions
+        from mea_leaders.io.options import ReadOptions
         from mea_leaders.workflows.files import file_info
 
         found = file_info(path, ReadOptions(**reading), progress)
     answer(json.dumps(found, indent=2) if as_json else "\n".join(_lines(found)))
-    _finish(found["warnings"], [problem["problem"] for problem in found["problems"]])
+    conclude(found["warnings"], [problem["problem"] for problem in found["problems"]])
 
 
 def _lines(found: dict[str, Any]) -> Iterator[str]:
@@ -72,61 +65,38 @@ def manifest(
             "--output", "-o", metavar="FILE", help="CSV or xlsx. By default FOLDER/manifest.csv."
         ),
     ] = None,
-    format: o.Format = None,
-    layout: o.LayoutName = None,
-    time_unit: o.TimeUnit = None,
-    sampling_rate: o.SamplingRate = None,
-    time_column: o.TimeColumn = None,
-    electrode_column: o.ElectrodeColumn = None,
-    pool_units: o.PoolUnits = False,
     jobs: o.Jobs = None,
     overwrite: o.ReplaceFile = False,
+    **reading: Any,
 ) -> None:
     """Write each recording's culture, age and group, for editing.
 
     Correct the file in a spreadsheet, and pass it to `report --manifest`.
     """
-    reading = o.reading(locals())
     path = output or (folder if folder.is_dir() else folder.parent) / "manifest.csv"
     with working("Reading") as progress:
-        from mea_leaders.io.format import ReadOptions
+        from mea_leaders.io.options import ReadOptions
         from mea_leaders.workflows.files import infer_manifest
 
         options = ReadOptions(**reading)
         study, warnings, problems = infer_manifest(folder, path, options, jobs, overwrite, progress)
     cultures = count(len({entry.culture for entry in study.entries}), "culture")
     answer(f"Wrote {path}: {count(len(study.entries), 'recording')} of {cultures}.")
-    _finish(warnings, problems)
+    conclude(warnings, problems)
 
 
 def convert(
     source: Annotated[Path, Argument(metavar="IN", help="Any file that can be read.")],
     output: Annotated[Path, Argument(metavar="OUT", help="A .csv, .h5, .nwb or .nix file.")],
     well: o.Well = None,
-    format: o.Format = None,
-    layout: o.LayoutName = None,
-    time_unit: o.TimeUnit = None,
-    sampling_rate: o.SamplingRate = None,
-    time_column: o.TimeColumn = None,
-    electrode_column: o.ElectrodeColumn = None,
-    pool_units: o.PoolUnits = False,
     overwrite: o.ReplaceFile = False,
+    **reading: Any,
 ) -> None:
     """Write a recording or a plate in another format."""
-    reading = o.reading(locals())
     with working("Converting"):
         from mea_leaders.workflows.files import convert_file
 
         recordings, notes = convert_file(source, output, well, reading, overwrite)
-    for note in notes:
-        say(f"Note: {note}")
+    conclude(notes=notes)
     spikes = count(sum(recording.n_spikes for recording in recordings), "spike")
     answer(f"Wrote {output}: {spikes} in {count(len(recordings), 'recording')}.")
-
-
-def _finish(warnings: list[str], problems: list[str]) -> None:
-    for warning in warnings:
-        say(f"Warning: {warning}")
-    for problem in problems:
-        say(f"Failed: {problem}")
-    raise Exit(1 if problems else 0)

@@ -1,12 +1,12 @@
 """``mea-leaders fit``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from mea_leaders.cli import options as o
-from mea_leaders.cli.console import answer, say, working
+from mea_leaders.cli.console import answer, conclude, say, working
 
 
 def fit(
@@ -22,24 +22,17 @@ def fit(
     ] = False,
     exclude: o.Exclude = None,
     well: o.Well = None,
-    format: o.Format = None,
-    layout: o.LayoutName = None,
-    time_unit: o.TimeUnit = None,
-    sampling_rate: o.SamplingRate = None,
-    time_column: o.TimeColumn = None,
-    electrode_column: o.ElectrodeColumn = None,
-    pool_units: o.PoolUnits = False,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,
     seed: o.Seed = 0,
     overwrite: o.Overwrite = False,
+    **reading: Any,
 ) -> None:
     """Fit the integrate-and-fire model to a recording.
 
     Writes fitted.toml, which `simulate lif --config` runs, and a page that compares the model with
     the recording. After an interruption, the same command resumes.
     """
-    reading = o.reading(locals())
     with working("Fitting", analysing=True) as progress:
         from mea_leaders.workflows.fitting import fit_lif
 
@@ -58,8 +51,7 @@ def fit(
             well=well,
             **reading,
         )
-    for note in done.notes:
-        say(f"Note: {note}")
+    conclude(notes=done.notes)
     if done.reused:
         say(f"Reused from the last run: {done.reused:,} of {len(done.trials):,} simulations.")
     answer(done.describe())

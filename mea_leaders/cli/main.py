@@ -9,6 +9,8 @@ import typer
 from mea_leaders import __version__
 from mea_leaders.cli import compare, files, fit, report, simulate
 from mea_leaders.cli.console import say
+from mea_leaders.cli.options import with_shared_options
+from mea_leaders.parallel.outcome import Failure
 from mea_leaders.utils.errors import MeaLeadersError
 from mea_leaders.utils.startup import collect_garbage_seldom
 
@@ -30,7 +32,7 @@ for command in (
     compare.compare,
     fit.fit,
 ):
-    app.command()(command)
+    app.command()(with_shared_options(command))
 
 
 def _show_version(asked: bool) -> None:
@@ -52,7 +54,7 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command. Our own errors are one message and exit status 2."""
+    """Run the command. An error is one message and exit status 2."""
     # Work is spread over processes, and BLAS threads on top of those only slow each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     collect_garbage_seldom()
@@ -63,4 +65,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(2)
     except MemoryError:
         say("Error: this machine ran out of memory. Try a shorter recording or a smaller network.")
+        sys.exit(2)
+    except Exception as error:
+        say(f"Error: {Failure.of(error).log('mea-leaders', None)}")
         sys.exit(2)

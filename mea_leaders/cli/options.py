@@ -1,40 +1,35 @@
 """Options that several commands share. Nothing heavy is imported: ``--help`` must be quick."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from mea_leaders.cli.console import show_tracebacks
+
 if TYPE_CHECKING:
     import quantities as pq
 
 
-def _text(name: str, metavar: str, text: str) -> Any:
+def _text(name: str, metavar: str | None, text: str) -> Any:
     return Option(name, metavar=metavar, help=text, show_default=False)
 
 
-Format = Annotated[
-    str | None, _text("--format", "NAME", "A reader or Neo IO. By default the content decides.")
-]
-LayoutName = Annotated[
-    str | None,
-    _text("--layout", "NAME|FILE", "Electrode positions: mcs-8x8, 4x4@350, a CSV file, ..."),
-]
-TimeUnit = Annotated[
-    str | None, _text("--time-unit", "s|ms|us", "For files that do not state their unit.")
-]
-SamplingRate = Annotated[
-    float | None, _text("--sampling-rate", "HZ", "For files whose times are sample numbers.")
-]
-TimeColumn = Annotated[
-    str | None, _text("--time-column", "NAME", "The column or variable with the times.")
-]
-ElectrodeColumn = Annotated[
-    str | None, _text("--electrode-column", "NAME", "The column or variable with the electrodes.")
-]
-PoolUnits = Annotated[
-    bool, Option("--pool-units", help="Merge the sorted units of each electrode.")
-]
+_READING = {
+    "format": (str, "NAME", "A reader or Neo IO. By default the content decides."),
+    "layout": (str, "NAME|FILE", "Electrode positions: mcs-8x8, 4x4@350, a CSV file, ..."),
+    "time_unit": (str, "s|ms|us", "For files that do not state their unit."),
+    "sampling_rate": (float, "HZ", "For files whose times are sample numbers."),
+    "time_column": (str, "NAME", "The column or variable with the times."),
+    "electrode_column": (str, "NAME", "The column or variable with the electrodes."),
+    "pool_units": (bool, None, "Merge the sorted units of each electrode."),
+}
+"""The type, placeholder and help of each keyword of ``load``."""
+_DEBUG = {"debug": (bool, None, "Show the traceback of an unexpected error.")}
+
 Well = Annotated[str | None, _text("--well", "WELL", "One well of a plate, such as A1.")]
 
 Bursts = Annotated[
@@ -63,27 +58,37 @@ Overwrite = Annotated[
 ReplaceFile = Annotated[bool, Option("--overwrite", help="Replace the file if it exists.")]
 Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Where the results go.")]
 
-_READING = (
-    "format",
-    "layout",
-    "time_unit",
-    "sampling_rate",
-    "time_column",
-    "electrode_column",
-    "pool_units",
-)
 
+def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command ``--debug`` and, if it takes ``**reading``, the options for reading files."""
 
-def reading(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The keywords of ``load`` among a command's arguments."""
-    return {name: arguments[name] for name in _READING}
+    @functools.wraps(command)
+    def run(*, debug: bool, **arguments: Any) -> None:
+        if debug:
+            show_tracebacks()
+        command(**arguments)
+
+    own = dict(inspect.signature(command).parameters)
+    shared: dict[str, Any] = _READING | _DEBUG if own.pop("reading", None) else _DEBUG
+    for name, (kind, metavar, text) in shared.items():
+        option = _text(f"--{name.replace('_', '-')}", metavar, text)
+        own[name] = inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=False if kind is bool else None,
+            annotation=Annotated[kind | None, option],
+        )
+    run.__signature__ = inspect.Signature(list(own.values()))  # type: ignore[attr-defined]
+    return run
 
 
 def labels(exclude: list[str] | None) -> list[str]:
+    """The items of a repeatable option, each use of which may list several with commas."""
     return [label.strip() for text in exclude or () for label in text.split(",") if label.strip()]
 
 
 def with_unit(value: float | None, unit: str) -> "pq.Quantity | None":
+    """An option's number as a quantity, or None if the option was not given."""
     import quantities as pq
 
     return None if value is None else pq.Quantity(value, unit)

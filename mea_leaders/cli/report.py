@@ -1,12 +1,12 @@
 """``mea-leaders report``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from mea_leaders.cli import options as o
-from mea_leaders.cli.console import answer, say, working
+from mea_leaders.cli.console import answer, conclude, say, working
 
 _MOST_WARNINGS = 8
 
@@ -32,13 +32,6 @@ def report(
         Path | None,
         Option(metavar="FILE", help="Each file's culture, age and group. With no PATH, its files."),
     ] = None,
-    format: o.Format = None,
-    layout: o.LayoutName = None,
-    time_unit: o.TimeUnit = None,
-    sampling_rate: o.SamplingRate = None,
-    time_column: o.TimeColumn = None,
-    electrode_column: o.ElectrodeColumn = None,
-    pool_units: o.PoolUnits = False,
     tables_only: Annotated[
         bool, Option("--tables-only", help="Write the CSV files and run.json alone.")
     ] = False,
@@ -49,12 +42,12 @@ def report(
     scheduler: o.Scheduler = None,
     seed: o.Seed = 0,
     overwrite: o.Overwrite = False,
+    **reading: Any,
 ) -> None:
     """Find bursts and leaders in one recording or a whole study.
 
     Running again redoes only the inputs whose content or parameters changed.
     """
-    reading = o.reading(locals())
     with working("Analysing", analysing=True) as progress:
         from mea_leaders.workflows.reporting.study import write_report
 
@@ -77,14 +70,11 @@ def report(
             progress=progress,
             **reading,
         )
-    for warning in done.warnings[:_MOST_WARNINGS]:
-        say(f"Warning: {warning}")
+    conclude(done.warnings[:_MOST_WARNINGS])
     if more := done.warnings[_MOST_WARNINGS:]:
         say(f"... and {len(more):,} more warnings, in the report.")
-    for problem in done.problems.values():
-        say(f"Failed: {problem}")
     if done.reused:
         say(f"Unchanged since the last run, and reused: {done.reused:,} of the inputs.")
     answer(done.answer)
     answer(f"Tables: {output}" if tables_only else f"Report: {(output / 'index.html').absolute()}")
-    raise Exit(1 if done.problems else 0)
+    conclude(problems=done.problems.values())

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mea_leaders.cli import options as o
-from mea_leaders.cli.console import answer, say, working
+from mea_leaders.cli.console import answer, conclude, working
 from mea_leaders.utils.errors import ParameterError
 from mea_leaders.utils.words import count
 
@@ -55,8 +55,7 @@ def simulate(
         raise ParameterError("say where the spikes go with -o FILE, such as -o culture.h5.")
     with working("Simulating") as progress:
         recording, warnings = simulate_to_file(model, chosen, settings, output, overwrite, progress)
-    for warning in warnings:
-        say(f"Warning: {warning}")
+    conclude(warnings)
     sources = count(recording.n_electrodes, "neuron" if is_network(recording) else "electrode")
     spikes = count(recording.n_spikes, "spike")
     answer(f"Wrote {output}: {spikes} from {sources} in {recording.duration_s:g} s.")

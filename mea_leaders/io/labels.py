@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 from numpy.typing import NDArray
 
+from mea_leaders.core.controls import is_control
+
 PLATE_LABEL = re.compile(r"([A-Pa-p])0?([1-9]\d?)_(\d\d)")
 _PLATE_CHANNEL = re.compile(r"([A-P]\d{1,2})_(\d+)")
 _CHANNEL = re.compile(
@@ -127,7 +129,7 @@ def group_name(treatment: str, dose: str = "", unit: str = "") -> str:
     treatment, dose, unit = ("" if part.lower() in _NO_TREATMENT else part for part in parts)
     dose = re.sub(r"\.0+$", "", dose)
     # A compound at dose 0 is that compound's control, so there the dose must show.
-    untreated = treatment.lower() in ("", "control", "untreated")
+    untreated = not treatment or is_control(treatment)
     if not dose or dose == treatment or (dose == "0" and untreated):
         return treatment
     return " ".join(filter(None, (treatment, dose, unit)))

@@ -1,6 +1,7 @@
 """The options for reading a file."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -33,7 +34,8 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.time_unit is not None:
             unit = parse_heading(str(self.time_unit)).unit
-            if unit not in ("s", "ms", "us"):
+            factor = re.match(r"\s*\d*[.,]?\d+(e\S+)?", str(self.time_unit))  # as in 0.1 * pq.ms
+            if unit not in ("s", "ms", "us") or (factor and factor[0].strip() not in ("1", "1.0")):
                 raise unknown_name("time unit", self.time_unit, ["s", "ms", "us"])
             object.__setattr__(self, "time_unit", unit)
         if self.sampling_rate is not None:

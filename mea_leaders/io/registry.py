@@ -6,8 +6,8 @@ from mea_leaders.core.layout import Layout, get_layout
 from mea_leaders.core.recording import Recording
 from mea_leaders.io import review
 from mea_leaders.io.assemble import assemble
-from mea_leaders.io.format import ReadOptions
 from mea_leaders.io.formats import native
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.placement import place
 from mea_leaders.io.recognition import choose, format_named
 from mea_leaders.io.source import Source

@@ -78,7 +78,7 @@ class Processes:
         self._cancelled: set[str] = set()
 
     def run(self, call: bytes, batch: str) -> bytes:
-        """Run a packed call, and return its pickled outcome. ``cancel`` takes the same ``batch``."""
+        """Run a packed call, and return its pickled outcome. ``cancel`` takes ``batch`` too."""
         failed_starts = 0
         while failed_starts < _MOST_FAILED_STARTS:
             process, started, reply = self._take(batch), False, None

@@ -30,7 +30,7 @@ _MAP_POINTS, _SMALLEST_CLEAR = 215, 3.0
 
 
 def leader_map(leaders: AnalysisInput, *, ax: Axes | None = None) -> Axes:
-    """Draw the array, coloured by the share of bursts that each electrode opens. Leaders are ringed.
+    """Draw the array, coloured by the share of bursts that each electrode opens.
 
     Parameters
     ----------

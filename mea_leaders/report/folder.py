@@ -151,7 +151,7 @@ class ResultFolder:
         outdated = [name for name in earlier if name not in self.files]
         discarded = self._pending / PRIVATE / "replaced"
         shutil.rmtree(discarded, ignore_errors=True)
-        moves = []
+        moves: list[tuple[Path, Path]] = []
         for name in outdated + new:
             path = self.path / name
             if not path.is_file() or path.resolve() in self._inputs:

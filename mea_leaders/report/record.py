@@ -1,6 +1,7 @@
 """What a study keeps of each recording."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,7 @@ class Record:
     def group(self) -> str:
         return str(self.row["group"] or "all")
 
-    def rows(self, table: str, folder: Path) -> Columns:
-        columns: Columns = json.loads((folder / self.tables[table][0]).read_bytes())
+    def rows(self, table: str, files: Mapping[str, Path]) -> Columns:
+        """Read its part of a long table, given where each file of the result folder is."""
+        columns: Columns = json.loads(files[self.tables[table][0]].read_bytes())
         return columns

@@ -177,7 +177,7 @@ class StudyResults:
             sentences.append(self.comparison.describe(MEASURES))
         return " ".join(sentences)
 
-    def sheets(self, folder: Path, problems: Mapping[str, str]) -> dict[str, Sheet]:
+    def sheets(self, files: Mapping[str, Path], problems: Mapping[str, str]) -> dict[str, Sheet]:
         """Every table by its name. Those beyond ``TABLES`` are there if they have a row."""
         rows = [record.row for record in self.records]
         last = ["assumptions", "notes"]
@@ -185,8 +185,8 @@ class StudyResults:
         failed = [{"source": source, "problem": problem} for source, problem in problems.items()]
         sheets = {
             "recordings": Sheet.of_rows(rows, [*first, *last]),
-            "electrodes": self._long_sheet("electrodes", folder),
-            "bursts": self._long_sheet("bursts", folder),
+            "electrodes": self._long_sheet("electrodes", files),
+            "bursts": self._long_sheet("bursts", files),
             "groups": Sheet.of_rows(self.group_rows),
             "problems": Sheet.of_rows(failed, ["source", "problem"]),
         }
@@ -198,10 +198,10 @@ class StudyResults:
             sheets["lifetimes"] = Sheet.of_frames(runs)
         return sheets
 
-    def _long_sheet(self, table: str, folder: Path) -> Sheet:
+    def _long_sheet(self, table: str, files: Mapping[str, Path]) -> Sheet:
         header = dict.fromkeys(name for record in self.records for name in record.tables[table][1])
         rows = sum(record.row[table] for record in self.records)
-        return Sheet(list(header), lambda: (r.rows(table, folder) for r in self.records), rows)
+        return Sheet(list(header), lambda: (r.rows(table, files) for r in self.records), rows)
 
     @cached_property
     def _measures(self) -> pd.DataFrame:

@@ -59,5 +59,5 @@ def stratified_auc(
     block_weights = np.bincount(block_of, weights)
     if (freedom := np.count_nonzero(block_weights) - 1) > 1:
         scatter = np.bincount(block_of, weights * (aucs - auc)) / np.sqrt(1 - block_weights)
-        margin = max(margin, t_quantile(freedom) * float(np.linalg.norm(scatter)))
+        margin = max(margin, t_quantile(int(freedom)) * float(np.linalg.norm(scatter)))
     return auc, max(0.0, auc - margin), min(1.0, auc + margin)

@@ -14,7 +14,7 @@ from mea_leaders.core.clocks import clocks_disagree, hours
 from mea_leaders.io.labels import natural
 from mea_leaders.study.cultures import File, join_files, listed, some, split_by
 from mea_leaders.study.duplicates import find_duplicates
-from mea_leaders.study.headers import Header, header
+from mea_leaders.study.headers import Entry, Header
 from mea_leaders.study.manifest import Manifest
 from mea_leaders.study.names import (
     SAME_CULTURE_PHASE,
@@ -27,29 +27,8 @@ from mea_leaders.study.names import (
     words,
 )
 
-__all__ = ["Entry", "Header", "Study", "header", "identify"]
-
 _FIELDS = ("culture", "age_days", "start_time", "group", "condition", "plate")
 _COPY = re.compile(r"copy|kopie|copie|backup| \(\d\)", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One recording of a study. ``name`` and ``culture`` are any text, so no file's name.
-
-    ``well`` is the header's, unless the file has none and its name or the manifest gives one.
-    """
-
-    header: Header
-    name: str
-    culture: str
-    age_days: float | None = None
-    start_time: str | None = None
-    group: str | None = None
-    condition: str | None = None
-    plate: str | None = None
-    well: str | None = None
-    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,25 @@ class Header:
     landmarks: list[list[Any]] = field(default_factory=list, hash=False)
 
 
+@dataclass(frozen=True)
+class Entry:
+    """One recording of a study. ``name`` and ``culture`` are any text, so no file's name.
+
+    ``well`` is the header's, unless the file has none and its name or the manifest gives one.
+    """
+
+    header: Header
+    name: str
+    culture: str
+    age_days: float | None = None
+    start_time: str | None = None
+    group: str | None = None
+    condition: str | None = None
+    plate: str | None = None
+    well: str | None = None
+    notes: tuple[str, ...] = ()
+
+
 def header(recording: Recording) -> Header:
     """The header of a recording that was read from a file."""
     # The public view is a deep copy, which for a simulation's truth costs more than all the rest.

@@ -8,9 +8,10 @@ import quantities as pq
 
 from mea_leaders.core.layout import Layout
 from mea_leaders.core.recording import Recording
-from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.registry import check_options, read
-from mea_leaders.study.discovery import header, identify
+from mea_leaders.study.discovery import identify
+from mea_leaders.study.headers import header
 from mea_leaders.study.inputs import find_inputs
 from mea_leaders.study.names import well_key
 from mea_leaders.utils.errors import ParameterError, ReadError, unknown_name
@@ -31,10 +32,28 @@ def load_all(
 ) -> list[Recording]:
     """Read every recording in a file, a multi-well plate, or a folder and those within it.
 
-    The options are those of ``load``. A plate gives a recording per well, silent wells too. In a
+    A plate gives a recording per well, silent wells too. In a
     folder, files that are not recordings are passed over, and a damaged recording raises
     ``ReadError``. The recordings of several files get the ``culture``, ``age_days``, ``group`` and
     ``condition`` that a report would infer, in their metadata.
+
+    Parameters
+    ----------
+    path
+        A file or a folder.
+    format, layout, time_unit, sampling_rate, time_column, electrode_column, pool_units
+        As in ``load``.
+
+    Returns
+    -------
+    list of Recording
+        One for each file, well and segment.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> [well.metadata["well"] for well in ml.load_all("io/eglen_plate.h5")]
+    ['A1', 'B2']
     """
     time, electrode = (None if c is None else str(c) for c in (time_column, electrode_column))
     options = ReadOptions(format, layout, time_unit, sampling_rate, time, electrode, pool_units)
@@ -102,12 +121,23 @@ def load(
     pool_units
         Merge the sorted units of each electrode.
 
+    Returns
+    -------
+    Recording
+        The spikes, with times in seconds and positions in µm.
+
     Raises
     ------
     ReadError
         If the file is missing, damaged or no spike file, or if an option is needed to read it.
     ParameterError
         If an option makes no sense, or if there are several recordings and ``well`` picks none.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> ml.load("sample_data/simulated-culture-1_DIV14.h5").n_electrodes
+    60
     """
     found = load_all(
         path,

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from unicodedata import normalize
 
 from mea_leaders.io.tabular.dates import EITHER, readings
-from mea_leaders.study.headers import Header
+from mea_leaders.study.headers import Entry, Header
 from mea_leaders.study.manifest_paths import Locator, path_cell
 from mea_leaders.study.names import well_key
 from mea_leaders.utils.cells import is_workbook, open_workbook, read_cells, sheet_rows
@@ -26,9 +26,6 @@ from mea_leaders.utils.files import atomic_path, write_text
 from mea_leaders.utils.headings import parse_heading
 from mea_leaders.utils.spreadsheet import as_text, from_text
 from mea_leaders.utils.words import join
-
-if TYPE_CHECKING:
-    from mea_leaders.study.discovery import Entry
 
 VERSION = 1
 CLEAR = "-"

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from mea_leaders.core.recording import Recording
-from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.registry import check_options, read
 from mea_leaders.io.writers import check_output, save
 from mea_leaders.parallel.execute import executor
-from mea_leaders.study.discovery import Study, header, identify
+from mea_leaders.study.discovery import Study, identify
+from mea_leaders.study.headers import header
 from mea_leaders.study.inputs import find_inputs, input_files
 from mea_leaders.study.loading import load
 from mea_leaders.study.manifest import write_manifest

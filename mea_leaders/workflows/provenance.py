@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.study.inputs import input_files
 from mea_leaders.utils.errors import MeaLeadersError
 from mea_leaders.utils.files import sha256_of

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import mea_leaders as ml
-from mea_leaders.io.format import ReadOptions
 from mea_leaders.io.formats import FORMATS
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.recognition import recognised
 from mea_leaders.io.source import Source
 from mea_leaders.study.inputs import find_inputs, input_files

@@ -8,7 +8,8 @@ import quantities as pq
 
 import mea_leaders as ml
 from mea_leaders.simulators.planted_culture import planted
-from mea_leaders.study.discovery import Entry, Header, header, hours, identify
+from mea_leaders.study.discovery import hours, identify
+from mea_leaders.study.headers import Entry, Header, header
 from support.headers import made_up
 
 

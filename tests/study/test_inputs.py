@@ -5,7 +5,7 @@ import pytest
 import quantities as pq
 
 import mea_leaders as ml
-from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.study.inputs import find_inputs, input_files
 
 PLAIN = "time_s,electrode\n0.5,1\n"

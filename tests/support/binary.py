@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 
 from mea_leaders.io.assemble import assemble
-from mea_leaders.io.format import ReadOptions
 from mea_leaders.io.formats import FORMATS, spycode_text
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.source import Source
 from mea_leaders.utils.errors import ParameterError
 

@@ -1,6 +1,6 @@
 """Headers of made-up recordings, for tests of who is who in a study."""
 
-from mea_leaders.study.discovery import Header
+from mea_leaders.study.headers import Header
 
 
 def made_up(source, well=None, **metadata):

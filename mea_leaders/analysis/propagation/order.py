@@ -285,4 +285,4 @@ def _ranks(
             shuffled[electrode] += expected[spikes[electrode]]
             with_size[spikes[electrode]] = 0
             spikes[electrode] = 0
-    return joined, shuffled
+    return latency, rank, joined, shuffled

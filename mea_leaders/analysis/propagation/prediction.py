@@ -231,7 +231,7 @@ def predict_bursts(
     stretch = np.searchsorted(edges, first, side="right") - 1 - _FIRST_TESTED
     if min(burst.sum(), (~burst).sum()) < _FEWEST_EACH:
         return left_out("too_few_bursts", too_few)
-    has_leaders = chosen.any(axis=1)
+    has_leaders = np.count_nonzero(chosen, axis=1) > 0
     kept = has_leaders[stretch]
     first, burst, stretch = first[kept], burst[kept], stretch[kept]
     if min(burst.sum(), (~burst).sum()) < _FEWEST_EACH:
@@ -245,7 +245,7 @@ def predict_bursts(
     is_leader = chosen[stretch[run], electrode]
     stratum = stretch * (first_spikes + 1) + np.minimum(np.bincount(run), first_spikes)
     count = np.bincount(run, is_leader).astype(np.int64)
-    score = np.round(np.bincount(run, is_leader * weight), _SCORE_DIGITS)
+    score = np.round(np.bincount(run, is_leader * weight).astype(float), _SCORE_DIGITS)
     expected = stratum_means(burst, stratum)
     if min(expected @ ~burst, (1 - expected) @ burst) < _FEWEST_COMPARED:
         reason = "too few bursts have aborted bursts like them to be compared with"

@@ -1,5 +1,7 @@
 """Block permutation test of a change in the triggers (Eckmann et al. 2008, section 3.5)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 
@@ -255,7 +257,7 @@ def _permutation_test(before: Floats, after: Floats, seed: int) -> tuple[Floats,
     """The similarity in each permutation of the blocks, with the observed one first, and each
     electrode's p-value against the largest change of any electrode in each permutation."""
     counts = np.concatenate([before, after])
-    triggering = counts.any(axis=0)
+    triggering = np.count_nonzero(counts, axis=0) > 0
     counts = counts[:, triggering]
     total = counts.sum(axis=0)
     # The plain standard deviation would let an electrode with two bursts outshine the leaders.

@@ -12,9 +12,7 @@ from mea_leaders.core.recording import Recording
 from mea_leaders.io.containers import tagged_json as tagged
 from mea_leaders.io.containers.hdf5 import open_hdf5, top_names
 from mea_leaders.io.format import Format, ReadOptions, Source
-from mea_leaders.io.limits import (
-    most_unpacked_bytes,
-)
+from mea_leaders.io.limits import most_unpacked_bytes
 
 VERSION = 1
 VERSION_KEY = "mea_leaders_version"

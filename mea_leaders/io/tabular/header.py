@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.tabular.body import MISSING, Body, is_comment
 from mea_leaders.io.tabular.sheet import Sheet, shown
 from mea_leaders.utils.cells import WHITESPACE, Numbers, Row

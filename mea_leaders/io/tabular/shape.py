@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from mea_leaders.core.note import Note
-from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.source import EMPTY
 from mea_leaders.io.tabular.header import (
     SAMPLED_COLUMNS,

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from mea_leaders.core.note import Note
 from mea_leaders.io.findings import Findings, concatenate_trains
-from mea_leaders.io.format import ReadOptions
 from mea_leaders.io.labels import label_table
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.tabular.body import MISSING, ParsedRows, is_comment, read_wide
 from mea_leaders.io.tabular.header import Table
 from mea_leaders.io.tabular.shape import NOT_A_UNIT, Shape, time_columns

@@ -70,7 +70,7 @@ def write_pages(
     ending = [methods, Section("Files", notes=passed, links=[Link(f, f) for f in files])]
     if len(results.hours) == 1:
         (record,) = results.records
-        own = Markup((folder.path / record.page).read_text(encoding="utf-8"))
+        own = Markup(folder.files[record.page].read_text(encoding="utf-8"))
         series = series_sections(results, record.row["culture"])
         sections: list[Section | Markup] = [*_troubles(remarks, []), own, *series, *ending]
         page = Page(record.name, results.answer(), sections, recording_page.facts(record.row))

@@ -19,7 +19,7 @@ from mea_leaders.analysis.equivalence.side_by_side import Side, SideBySide, exce
 from mea_leaders.analysis.spikes.quality import flag_electrodes
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import duration_seconds
-from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.registry import check_options
 from mea_leaders.report.folder import ResultFolder
 from mea_leaders.report.pages.comparison import FILES, write_comparison
@@ -33,11 +33,7 @@ from mea_leaders.workflows.comparing.matching import (
     simulated_like,
 )
 from mea_leaders.workflows.comparing.sides import Member, SideLike, Sources, is_setup
-from mea_leaders.workflows.exclusion import (
-    labels_of,
-    no_such_electrode,
-    unmatched_exclusions,
-)
+from mea_leaders.workflows.exclusion import labels_of, no_such_electrode, unmatched_exclusions
 from mea_leaders.workflows.provenance import digests_of, run_record
 from mea_leaders.workflows.settings import Settings
 
@@ -56,11 +52,11 @@ class Comparison(SideBySide):
 
     def write(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write ``index.html``, ``comparison.csv`` and ``run.json``, and give the page's path."""
-        output = ResultFolder(Path(folder), "compare", overwrite=overwrite)
-        inputs = [Path(file["source"]) for file in self._run["inputs"]]
-        output.check([*FILES, "run.json"], inputs)
-        write_comparison(output, self)
-        output.finish(self._run)
+        with ResultFolder(Path(folder), "compare", overwrite=overwrite) as output:
+            inputs = [Path(file["source"]) for file in self._run["inputs"]]
+            output.check([*FILES, "run.json"], inputs)
+            write_comparison(output, self)
+            output.finish(self._run)
         return output.path / "index.html"
 
 
@@ -87,6 +83,12 @@ def compare(
         path of a TOML set-up, which is simulated on the other side's array for as long as it.
     bursts
         As in ``find_bursts``. One set of parameters serves every recording of both sides.
+    seed
+        The same seed gives the same result.
+    names
+        What to call the two sides.
+    min_quiet
+        As in ``find_bursts``.
     exclude
         Electrodes to leave out, wherever they occur.
     well
@@ -94,14 +96,21 @@ def compare(
     model
         ``"a"`` or ``"b"``: that side's spike trains are the neurons of a model. Our own
         simulations, NEST's files and PyNN's blocks are recognised without it.
-    reading
+    progress
+        A function that is called with the share of the work that is done.
+    **reading
         The options of ``load``, for both sides.
+
+    Returns
+    -------
+    Comparison
+        Its ``table`` has a row for each measure, and ``write`` makes a page of it.
 
     Examples
     --------
     >>> import mea_leaders as ml
     >>> slow, fast = (ml.simulators.planted(burst_rate_hz=hz) for hz in (0.1, 0.3))
-    >>> compare(slow, fast).table.set_index("measure").loc["burst_rate_hz", "verdict"]
+    >>> ml.compare(slow, fast).table.set_index("measure").loc["burst_rate_hz", "verdict"]
     'different'
     """
     quiet_s = None if min_quiet is None else duration_seconds(min_quiet, "min_quiet", zero_ok=True)

@@ -71,9 +71,8 @@ class Ledger:
         for index, outcome in self.pool.map(run_trial, trials):
             if isinstance(outcome, Failure):
                 # Going on without it would make the fit depend on an accident.
-                raise ExecutionError(
-                    f"a simulation failed. {outcome.message} The same command resumes the fit."
-                )
+                cause = outcome.log("a simulation of the fit", self.folder.path)
+                raise ExecutionError(f"a simulation failed. {cause} Run again to resume the fit.")
             done[index] = outcome
             self._report(self.spent + sum(each.cost for each in done.values()))
         outcomes = [done[index] for index in range(len(trials))]

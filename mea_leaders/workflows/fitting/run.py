@@ -13,7 +13,7 @@ import quantities as pq
 
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.core.recording import Recording, RecordingLike, as_recording
-from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.parallel.execute import executor
 from mea_leaders.report.folder import ResultFolder
 from mea_leaders.report.pages import fit as fit_page
@@ -25,11 +25,7 @@ from mea_leaders.utils.errors import ParameterError
 from mea_leaders.utils.progress import Progress
 from mea_leaders.utils.words import join
 from mea_leaders.workflows.comparing.comparison import compare
-from mea_leaders.workflows.exclusion import (
-    labels_of,
-    no_such_electrode,
-    without,
-)
+from mea_leaders.workflows.exclusion import labels_of, no_such_electrode, without
 from mea_leaders.workflows.fitting.ledger import Ledger
 from mea_leaders.workflows.fitting.measures import measured
 from mea_leaders.workflows.fitting.ranges import parameter_ranges
@@ -68,6 +64,8 @@ def fit_lif(
     ----------
     recording
         A recording, Neo objects, or a path that ``load`` reads with the options ``reading``.
+    folder
+        Where the results go.
     budget
         The work to spend, in standard simulations of about a quarter of a second on one core.
     bursts
@@ -75,11 +73,27 @@ def fit_lif(
         find enough bursts in the recording.
     fit_leaders
         Also fit how bursts start. By default that is left out, so that it tests the model.
+    exclude, seed, jobs, scheduler, overwrite, progress
+        As in ``write_report``.
+    **reading
+        The options of ``load``.
+
+    Returns
+    -------
+    Fit
+        Its ``quality``, the parameters' ``table``, and the ``simulated`` recording.
 
     Raises
     ------
     ParameterError
         If the recording has fewer than 10 bursts, or if chance explains most of them.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> recording = ml.load("sample_data/simulated-culture-1_DIV14.h5")
+    >>> ml.fit_lif(recording, "fit").quality  # doctest: +SKIP
+    'good'
     """
     labels = labels_of(exclude)
     settings = Settings(str(bursts), exclude=labels, seed=seed)
@@ -89,36 +103,48 @@ def fit_lif(
             f"got {budget!r}."
         )
     budget, seed = int(budget), int(seed)
-    output = ResultFolder(Path(folder), "fit", overwrite=overwrite)
     options = ReadOptions.of({name: value for name, value in reading.items() if name != "well"})
     whole, inputs = _read(recording, labels, reading, options)
-    output.check([*FILES, *fit_page.FILES, "run.json"], [Path(path) for path, _ in inputs])
-    data, target, notes = prepare(whole, settings.bursts, fit_leaders, seed)
+    with ResultFolder(Path(folder), "fit", overwrite=overwrite) as output:
+        output.check([*FILES, *fit_page.FILES, "run.json"], [Path(path) for path, _ in inputs])
+        data, target, notes = prepare(whole, settings.bursts, fit_leaders, seed)
 
-    with executor(jobs, scheduler) as pool:
-        ledger = Ledger(target, budget, seed, pool, output, progress)
-        best, expected = search(ledger)
-        ranges = parameter_ranges(ledger, best, expected)
+        with executor(jobs, scheduler) as pool:
+            ledger = Ledger(target, budget, seed, pool, output, progress)
+            best, expected = search(ledger)
+            ranges = parameter_ranges(ledger, best, expected)
 
-    config = _write_setup(output, target, best, seed)
-    simulated = lif(config=config)
-    measures = measure_table(target, measured(simulated, target.measures))
-    quality = quality_of(measures, simulated)
-    if quality == "poor":
-        ranges = None
-    elif ranges is None:
-        notes.append(
-            "Too few simulations near the fit burst like it to give the parameters' ranges. "
-            "Raise --budget."
+        config = _write_setup(output, target, best, seed)
+        simulated = lif(config=output.files[fit_page.SETUP])
+        measures = measure_table(target, measured(simulated, target.measures))
+        quality = quality_of(measures, simulated)
+        if quality == "poor":
+            ranges = None
+        elif ranges is None:
+            notes.append(
+                "Too few simulations near the fit burst like it to give the parameters' ranges. "
+                "Raise --budget."
+            )
+        comparison = compare(
+            data, simulated, bursts=bursts, seed=seed, names=("recording", "model")
         )
-    comparison = compare(data, simulated, bursts=bursts, seed=seed, names=("recording", "model"))
-    table, trials = parameter_table(best, ranges), _trial_table(ledger)
-    fit = Fit(
-        table, measures, trials, quality, config, simulated, comparison, (*notes,), ledger.reused
-    )
-    _write(output, fit, data, fit_leaders)
-    asked = {"budget": budget, "fit_leaders": bool(fit_leaders), "well": reading.get("well")}
-    output.finish({**run_record(settings, options, [inputs], notes, **asked), "quality": quality})
+        table, trials = parameter_table(best, ranges), _trial_table(ledger)
+        fit = Fit(
+            table,
+            measures,
+            trials,
+            quality,
+            config,
+            simulated,
+            comparison,
+            (*notes,),
+            ledger.reused,
+        )
+        _write(output, fit, data, fit_leaders)
+        asked = {"budget": budget, "fit_leaders": bool(fit_leaders), "well": reading.get("well")}
+        output.finish(
+            {**run_record(settings, options, [inputs], notes, **asked), "quality": quality}
+        )
     return replace(fit, notes=(*fit.notes, *output.warnings))
 
 

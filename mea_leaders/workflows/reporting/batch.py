@@ -7,19 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from mea_leaders.analysis.bursts.automatic import Survey
-from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.registry import check_options
 from mea_leaders.parallel.execute import Failure, Pool
 from mea_leaders.report.folder import ResultFolder
-from mea_leaders.study.discovery import Header, Study
+from mea_leaders.study.discovery import Study
+from mea_leaders.study.headers import Header
 from mea_leaders.study.inputs import find_inputs
 from mea_leaders.utils.errors import ReadError
 from mea_leaders.utils.progress import Progress
 from mea_leaders.utils.words import count, join
 from mea_leaders.workflows.cache import JobOutput, cache_key, read_cache, write_cache
-from mea_leaders.workflows.exclusion import (
-    no_such_electrode,
-)
+from mea_leaders.workflows.exclusion import no_such_electrode
 from mea_leaders.workflows.provenance import digests_of
 from mea_leaders.workflows.reporting.one_input import Input, SurveyJob, survey_input
 
@@ -93,8 +92,9 @@ class Batch:
         for finished, (index, outcome) in enumerate(outcomes, 1):
             item = todo[index]
             if isinstance(outcome, Failure):
-                named = item.source in outcome.message
-                self.problems[item.source] = f"{item.source}: " * (not named) + outcome.message
+                message = outcome.log(item.source, self.folder.path if self.folder else None)
+                is_named = item.source in message
+                self.problems[item.source] = message if is_named else f"{item.source}: {message}"
             else:
                 if self.folder:
                     write_cache(self.folder, keys[item], outcome)

@@ -12,11 +12,11 @@ from typing import NamedTuple
 from mea_leaders.analysis.bursts.automatic import survey
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.core.recording import Recording
-from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.registry import read
-from mea_leaders.study.discovery import Entry, Header, header
+from mea_leaders.study.headers import Entry, Header, header
 from mea_leaders.utils.errors import MeaLeadersError, ReadError
-from mea_leaders.workflows.cache import JobOutput
+from mea_leaders.workflows.cache import JobOutput, cache_key
 from mea_leaders.workflows.exclusion import without
 from mea_leaders.workflows.provenance import Digests
 from mea_leaders.workflows.reporting.one_recording import Outputs, report_recording
@@ -81,7 +81,7 @@ def survey_input(job: SurveyJob) -> JobOutput:
 
 def analyse_input(job: AnalysisJob) -> JobOutput:
     recordings = _recordings(job.input)
-    del _kept[repr(job.input)]
+    del _kept[cache_key(job.input)]
     records = []
     files: dict[str, bytes] = {}
     for place, entry, params in job.wanted:
@@ -97,7 +97,8 @@ def analyse_input(job: AnalysisJob) -> JobOutput:
 
 
 def _recordings(item: Input) -> list[_Read]:
-    if (found := _kept.get(repr(item))) is None:
+    key = cache_key(item)
+    if (found := _kept.get(key)) is None:
         spikes = sum(one.recording.n_spikes for each in _kept.values() for one in each)
         if spikes > _MOST_KEPT_SPIKES or len(_kept) > _MOST_KEPT_INPUTS:
             _kept.popitem()
@@ -106,5 +107,5 @@ def _recordings(item: Input) -> list[_Read]:
         except MeaLeadersError as error:
             raise type(error)(str(error).replace(str(item.path), item.source)) from None
         kept = (without(r.with_metadata(source=item.source), item.exclude) for r in recordings)
-        found = _kept[repr(item)] = [_Read(r, excluded, header(r)) for r, excluded in kept]
+        found = _kept[key] = [_Read(r, excluded, header(r)) for r, excluded in kept]
     return found

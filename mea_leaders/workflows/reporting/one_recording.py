@@ -22,7 +22,7 @@ from mea_leaders.report.pages.page import Link, Page, Section, render, render_se
 from mea_leaders.report.record import Record
 from mea_leaders.report.study_results import POOLED
 from mea_leaders.report.tables import Columns, plain, plain_columns
-from mea_leaders.study.discovery import Entry
+from mea_leaders.study.headers import Entry
 from mea_leaders.workflows.analyses import analyse
 from mea_leaders.workflows.settings import Settings
 

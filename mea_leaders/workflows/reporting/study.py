@@ -12,7 +12,7 @@ from mea_leaders.analysis.bursts.automatic import pool as pool_surveys
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.core.clocks import hours
 from mea_leaders.core.units import seconds
-from mea_leaders.io.format import ReadOptions
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.parallel.execute import executor
 from mea_leaders.report.figures import FIGURE_FORMATS
 from mea_leaders.report.folder import ResultFolder
@@ -21,16 +21,14 @@ from mea_leaders.report.pages.overview import Remarks, write_pages
 from mea_leaders.report.record import Record
 from mea_leaders.report.study_results import TABLES, StudyResults
 from mea_leaders.report.tables import write_csv, write_workbook
-from mea_leaders.study.discovery import Entry, Study, identify
+from mea_leaders.study.discovery import Study, identify
+from mea_leaders.study.headers import Entry
 from mea_leaders.study.inputs import MANIFEST, is_manifest
 from mea_leaders.study.manifest import read_manifest
-from mea_leaders.utils.errors import OutputError, ParameterError, unknown_name
+from mea_leaders.utils.errors import ParameterError, unknown_name
 from mea_leaders.utils.files import sha256_of
 from mea_leaders.utils.progress import Progress
-from mea_leaders.workflows.exclusion import (
-    labels_of,
-    unmatched_exclusions,
-)
+from mea_leaders.workflows.exclusion import labels_of, unmatched_exclusions
 from mea_leaders.workflows.provenance import run_record
 from mea_leaders.workflows.reporting.batch import Batch, Surveyed, study_warnings
 from mea_leaders.workflows.reporting.one_input import (
@@ -78,9 +76,63 @@ def write_report(
     progress: Progress | None = None,
     **reading: Any,
 ) -> Report:
-    """What ``mea-leaders report`` does, with its options as keywords. ``reading`` are ``load``'s.
+    """Analyse a recording or a whole study, and write its tables and pages into a folder.
 
-    An input that fails is listed in the result's ``problems``; if all do, ``ReadError`` is raised.
+    This is what ``mea-leaders report`` does. A second run into the same folder redoes only the
+    inputs whose content or parameters changed.
+
+    Parameters
+    ----------
+    paths
+        Files or folders of spike times. With a ``manifest`` the list may be empty.
+    folder
+        Where the results go.
+    bursts, min_quiet
+        As in ``find_bursts``. Automatic parameters are chosen once for each culture.
+    score
+        As in ``find_leaders``.
+    exclude
+        Labels of electrodes to leave out. ``"A1_34"`` is electrode 34 of well A1 alone.
+    event
+        The time of a stimulus or a drug. The triggers before and after it are compared.
+    epoch
+        Follow the leaders through consecutive parts of each recording that are this long.
+    manifest
+        A CSV or xlsx table of each file's culture, age and group.
+    tables_only
+        Write the CSV files and ``run.json`` alone.
+    figures
+        ``"svg"`` or ``"pdf"``, to write every figure as a file too.
+    jobs
+        The number of worker processes. By default there is one for each core.
+    scheduler
+        The address of a Dask scheduler, whose workers then do the work.
+    seed
+        The same seed gives the same results.
+    overwrite
+        Replace files that are not earlier results of this function.
+    progress
+        A function that is called with the share of the work that is done.
+    **reading
+        The options of ``load``.
+
+    Returns
+    -------
+    Report
+        The ``folder``, the finding as ``answer``, the ``warnings``, and the ``problems`` of the
+        inputs that failed.
+
+    Raises
+    ------
+    ReadError
+        If no input can be read.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> report = ml.write_report("sample_data/simulated-culture-1_DIV14.h5", "results")
+    >>> report.problems, (report.folder / "index.html").exists()
+    ({}, True)
     """
     settings = Settings(
         str(bursts),
@@ -108,13 +160,11 @@ def write_report(
             f"{named[0]}: looks like a manifest. Pass it as --manifest {named[0]}; or, if it holds "
             "spikes, pass --time-column and --electrode-column."
         )
-    output = ResultFolder(Path(folder), "report", overwrite=overwrite)
-    if any(path.resolve() == output.path.resolve() for path in named):
-        raise OutputError(
-            f"{folder}: is an input. Name a folder of its own for the results with -o."
-        )
-
-    with executor(jobs, scheduler) as pool:
+    with (
+        ResultFolder(Path(folder), "report", overwrite=overwrite) as output,
+        executor(jobs, scheduler) as pool,
+    ):
+        output.check([], named)
         batch = Batch(pool, output, progress)
         batch.find(named, options, settings.exclude)
         names = [f"{table}.csv" for table in TABLES] + ["run.json"]
@@ -128,41 +178,40 @@ def write_report(
             records = _analysed(batch, study, surveyed, params, settings, outputs)
         finally:
             forget_reads()
+        results = StudyResults(records, _hours(study.entries))
+        remarks = _remarks(batch, study, listed is not None)
+        sheets = results.sheets(output.files, batch.problems)
+        for name, sheet in sheets.items():
+            with output.writing(f"{name}.csv") as path:
+                write_csv(path, sheet)
+        if not tables_only:
+            with output.writing("report.xlsx") as path:
+                write_workbook(path, sheets)
+            used = dict.fromkeys(params[record.row["culture"]] for record in records)
+            told = {name: getattr(settings, name) for name in ("score", "min_quiet_ms")}
+            told["exclude"] = [name for name in settings.exclude if name not in batch.unmatched]
+            methods = methods_section(used, automatic=settings.automatic, seed=seed, **told)
+            write_pages(output, results, remarks, methods, list(sheets), figures)
 
-    results = StudyResults(records, _hours(study.entries))
-    sheets = results.sheets(output.path, batch.problems)
-    for name, sheet in sheets.items():
-        with output.writing(f"{name}.csv") as path:
-            write_csv(path, sheet)
-    unused = [path for path, reason in batch.passed_over if reason == MANIFEST and not listed]
-    remarks = Remarks(
-        list(batch.problems.values()),
-        [
-            *(f"{path} is not used. To use it, pass --manifest {path}." for path in unused),
-            *unmatched_exclusions(batch.unmatched),
-            *study_warnings(study),
-        ],
-        [f"{path}: {reason}" for path, reason in batch.passed_over],
-    )
-    if not tables_only:
-        with output.writing("report.xlsx") as path:
-            write_workbook(path, sheets)
-        used = dict.fromkeys(params[record.row["culture"]] for record in records)
-        told = {name: getattr(settings, name) for name in ("score", "min_quiet_ms")}
-        told["exclude"] = [name for name in settings.exclude if name not in batch.unmatched]
-        methods = methods_section(used, automatic=settings.automatic, seed=seed, **told)
-        write_pages(output, results, remarks, methods, list(sheets), figures)
-    read = [item.digests for item in batch.inputs]
-    if listed:
-        read.append(((str(listed.source), sha256_of(listed.source)),))
-    run = run_record(
-        settings, options, read, remarks.warnings, manifest=listed and str(listed.source)
-    )
-    by_culture = {culture: str(each) for culture, each in params.items()}
-    output.finish({**run, "burst_parameters": by_culture, "passed_over": remarks.passed_over})
+        read = [item.digests for item in batch.inputs]
+        if listed:
+            read.append(((str(listed.source), sha256_of(listed.source)),))
+        source = listed and str(listed.source)
+        run = run_record(settings, options, read, remarks.warnings, manifest=source)
+        by_culture = {culture: str(each) for culture, each in params.items()}
+        output.finish({**run, "burst_parameters": by_culture, "passed_over": remarks.passed_over})
     own = [f"{record.name}: {warning}" for record in records for warning in record.warnings]
     warnings = (*output.warnings, *remarks.warnings, *own)
     return Report(output.path, results.answer(), warnings, batch.problems, batch.reused)
+
+
+def _remarks(batch: Batch, study: Study, has_manifest: bool) -> Remarks:
+    """What is to be said of the study as a whole: failures, doubts, and files that were skipped."""
+    unused = [path for path, reason in batch.passed_over if reason == MANIFEST and not has_manifest]
+    warnings = [f"{path} is not used. To use it, pass --manifest {path}." for path in unused]
+    warnings += unmatched_exclusions(batch.unmatched) + study_warnings(study)
+    passed_over = [f"{path}: {reason}" for path, reason in batch.passed_over]
+    return Remarks(list(batch.problems.values()), warnings, passed_over)
 
 
 def _culture_params(

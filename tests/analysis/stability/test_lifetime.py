@@ -10,9 +10,9 @@ import quantities as pq
 from scipy.linalg import expm
 
 import mea_leaders as ml
-from mea_leaders.analysis.stability import survival
 from mea_leaders.analysis.stability.lifetime import leader_lifetimes, lifetimes_from_tables
 from mea_leaders.analysis.stability.series import Epoch, cut_epochs, hours_of
+from mea_leaders.stats import survival
 from support.study import write_study
 from support.turnover import analysed, drawn_epochs, relabelled_epochs, trigger_shares, triggered
 

@@ -14,9 +14,9 @@ import quantities as pq
 import scipy.io
 
 from mea_leaders.io.assemble import assemble
-from mea_leaders.io.format import ReadOptions
 from mea_leaders.io.formats.named_neo_io import named_format
 from mea_leaders.io.formats.neo.raw import read_raw
+from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.source import Source
 from mea_leaders.utils.errors import ParameterError, ReadError
 from support.binary import EXAMPLES, TRUTH, edited, make, notes, read, trains

@@ -186,7 +186,7 @@ def test_workbook_sheets_are_recordings_or_are_named_as_unread(tmp_path):
     assert pairs(found[1]) == rows
     assert 'sheet "Sheet" was not read' in notes(found[0])
     path.write_bytes(path.read_bytes()[:-200])
-    with pytest.raises(ml.ReadError, match="truncated or damaged workbook"):
+    with pytest.raises(ml.ReadError, match="workbook is damaged or cut short"):
         ml.load_all(path)
 
 
