@@ -219,6 +219,7 @@ class Findings:
         for name, rows, spikes in zip(names, rows_of, spikes_of, strict=True):
             row_in_part[rows] = np.arange(len(rows))
             part = replace(self, metadata=dict(self.metadata), notes=list(self.notes))
+            part.wells = dict(self.wells)
             part.times_s, part.index = self.times_s[spikes], row_in_part[self.index[spikes]]
             part.electrodes = self.electrodes.iloc[rows]
             yield name, part
