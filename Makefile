@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench columns record-release
 
 demo: .venv/.installed
 	$(BIN)/mea-leaders report sample_data -o demo-report
@@ -17,6 +17,12 @@ lint: .venv/.installed-dev
 
 bench: .venv/.installed-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
+
+columns: .venv/.installed
+	$(BIN)/python -X utf8 -c "from mea_leaders.report.columns import reference; print(reference(), end='')" > docs/columns.md
+
+record-release: .venv/.installed-dev
+	$(BIN)/python tests/support/releases.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

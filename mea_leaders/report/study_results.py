@@ -28,20 +28,15 @@ from mea_leaders.analysis.stability.series import Epoch
 from mea_leaders.analysis.stability.similarity import similarity_table
 from mea_leaders.plot.chart.model import Chart
 from mea_leaders.plot.propagation import locality, prediction, signatures
+from mea_leaders.report.columns import titles
 from mea_leaders.report.record import Record
 from mea_leaders.report.tables import Sheet
 from mea_leaders.utils.words import count
 
 TABLES = ("recordings", "electrodes", "bursts", "groups", "problems")
 # Every measure that is tested costs the others power, so these are few.
-MEASURES = {
-    "confirmed_share": "share of bursts opened by leaders",
-    "burst_rate_hz": "bursts/s",
-    "array_rate_hz": "spikes/s of the array",
-    "burst_duration_ms": "burst duration (ms)",
-    "in_burst_share": "share of spikes in bursts",
-    "mean_sttc": "mean STTC",
-}
+_COMPARED = "confirmed_share burst_rate_hz array_rate_hz burst_duration_ms in_burst_share mean_sttc"
+MEASURES = titles("recordings", _COMPARED.split())
 
 
 class Pooling(NamedTuple):

@@ -106,15 +106,42 @@ def planted(
 ) -> Recording:
     """Simulate one recording of a culture with planted bursts and leaders.
 
-    ``settings`` are the fields of ``PlantedParameters``. A burst is opened by a leader with
+    A burst is opened by a leader with
     probability ``leaders × leader_share``; otherwise, like every aborted burst, by an electrode
     drawn by its background activity. The electrode table has the truth in ``planted_leader``, and
     ``metadata["planted_bursts"]`` lists each burst's trigger, times and whether it reverberates.
 
+    Parameters
+    ----------
+    preset
+        ``"noise"``, ``"leaderless"`` or ``"rich"``.
+    config
+        A TOML set-up file, which overrides the preset.
+    duration
+        The length of the recording, with its unit. By default it is 15 minutes.
+    seed
+        The same seed gives the same spikes.
+    mea
+        The layout of the electrodes. By default it is a square grid, 200 µm apart.
+    progress
+        A function that is called with the share of the work that is done.
+    **settings
+        The fields of ``PlantedParameters``, which ``mea-leaders simulate planted --show`` lists.
+
+    Returns
+    -------
+    Recording
+        The spikes, with the truth in the electrode table and the metadata.
+
+    References
+    ----------
+    The model is this package's own. ``docs/planted.md`` describes it.
+
     Examples
     --------
+    >>> import mea_leaders as ml
     >>> import quantities as pq
-    >>> int(planted(duration=60 * pq.s, leaders=2).electrodes["planted_leader"].sum())
+    >>> int(ml.simulators.planted(duration=60 * pq.s, leaders=2).electrodes["planted_leader"].sum())
     2
     """
     setup = MODEL.setup(

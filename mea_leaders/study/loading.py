@@ -53,7 +53,7 @@ def load_all(
     --------
     >>> import mea_leaders as ml
     >>> [well.metadata["well"] for well in ml.load_all("io/eglen_plate.h5")]
-    ['A1', 'B2']
+    ['A1', 'A2', 'B1', 'B2']
     """
     time, electrode = (None if c is None else str(c) for c in (time_column, electrode_column))
     options = ReadOptions(format, layout, time_unit, sampling_rate, time, electrode, pool_units)

@@ -35,8 +35,6 @@ class Analysis(NamedTuple):
     title: str
     run: Callable[[Leaders, Settings], Result | None]
     charts: Callable[[Any], Sequence[Chart]]
-    warns: bool = False
-    """Its notes go on top of the page and of the study's overview."""
 
 
 def _around_event(leaders: Leaders, settings: Settings) -> Result | None:
@@ -62,7 +60,7 @@ ANALYSES = (
     Analysis("Activity", lambda x, _: activity_statistics(x), activity.charts),
     Analysis("Single electrodes", lambda x, _: electrode_statistics(x), firing.charts),
     Analysis("Synchrony", lambda x, _: sttc(x), synchrony.charts),
-    Analysis("Noise and artefacts", lambda x, _: flag_electrodes(x), quality.charts, warns=True),
+    Analysis("Noise and artefacts", lambda x, _: flag_electrodes(x), quality.charts),
 )
 
 

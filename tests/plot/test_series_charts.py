@@ -114,7 +114,7 @@ def test_nothing_to_draw_says_why():
         lifetime.leadership_chart(lifetimes_from_tables([])),
         *windows.charts(sliding_leaders(nothing)),
         change.change_chart(trigger_change(nothing, nothing)),
-        change.similarity_matrix_chart(similarity_table({})),
+        change.similarity_matrix_chart(similarity_table({}, {})),
         groups.comparison_chart(compare_groups(table, "m0"), "m0"),
         groups.development_chart(development_curves(table, "m0"), "m0"),
         groups.plate_chart({}),

@@ -32,9 +32,8 @@ def table(folder, name):
 
 
 def contents(folder, pattern="*.csv"):
-    return {
-        str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob(pattern) if p.is_file()
-    }
+    files = [p for p in folder.rglob(pattern) if p.is_file() and "report.pending" not in p.parts]
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
 
 @dataclass

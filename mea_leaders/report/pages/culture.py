@@ -7,26 +7,15 @@ import pandas as pd
 
 from mea_leaders.plot.stability.change import similarity_matrix_chart
 from mea_leaders.plot.stability.lifetime import leadership_chart, survival_chart
+from mea_leaders.report.columns import titles
 from mea_leaders.report.pages.page import Link, Page, Section, Table, slug
 from mea_leaders.report.record import Record
 from mea_leaders.report.study_results import StudyResults
 from mea_leaders.utils.words import count, join
 
-_HEADINGS = {
-    "well": "well",
-    "group": "group",
-    "condition": "condition",
-    "age_days": "age (days)",
-    "spikes": "spikes",
-    "bursts": "bursts",
-    "chance_bursts": "by chance",
-    "leaders": "paper's leaders",
-    "confirmed_leaders": "confirmed leaders",
-    "confirmed_share": "share they open",
-    "locality_um": "locality (µm)",
-    "signature_ratio": "signature ratio",
-    "prediction_auc": "prediction AUC",
-}
+_LISTED = """well group condition age_days spikes bursts chance_bursts leaders confirmed_leaders
+confirmed_share locality_um signature_ratio prediction_auc"""
+_HEADINGS = titles("recordings", _LISTED.split())
 
 
 def culture_link(culture: str, root: str = "") -> Link:

@@ -9,6 +9,7 @@ from markupsafe import Markup
 from mea_leaders.plot.chart.model import Chart
 from mea_leaders.plot.groups import comparison_chart, development_chart, plate_chart
 from mea_leaders.plot.stability.lifetime import survival_chart
+from mea_leaders.report.columns import titles
 from mea_leaders.report.figures import figure_files
 from mea_leaders.report.folder import ResultFolder
 from mea_leaders.report.pages import recording as recording_page
@@ -23,21 +24,13 @@ from mea_leaders.report.study_results import MEASURES, POOLED, StudyResults
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.words import count
 
-_PLATE_MEASURES = {
-    "confirmed_leaders": "confirmed leaders",
-    "bursts": "bursts",
-    "array_rate_hz": "spikes/s of the well",
-}
+_PLATE_MEASURES = titles("recordings", ["confirmed_leaders", "bursts", "array_rate_hz"])
 _PARAMETERS = ("min_burst_spikes", "burst_window_ms", "max_gap_ms", "broad_electrodes")
-_GROUP_HEADINGS = {
-    "cultures": "cultures",
-    "recordings": "recordings",
-    "half_life_h": "half-life (h)",
-    "half_life_low_h": "at least (h)",
-    "half_life_high_h": "at most (h)",
-    "paper_half_life_h": "by the paper's runs (h)",
-    "confirmed_over_24h": "leaders lasting over 24 h",
-}
+_GROUP_HEADINGS = titles(
+    "groups",
+    """cultures recordings half_life_h half_life_low_h half_life_high_h paper_half_life_h
+    confirmed_over_24h""".split(),  # noqa: SIM905
+)
 
 
 class Remarks(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from mea_leaders.analysis.leaders.leadership import Leaders
 from mea_leaders.core.recording import Recording
 from mea_leaders.plot.leaders import charts
+from mea_leaders.report.columns import titles
 from mea_leaders.report.pages.page import Section, Table, shown
 from mea_leaders.report.pages.raster import raster_data
 from mea_leaders.report.tables import Columns
@@ -18,28 +19,15 @@ _SHARED = (
     "All recordings of a culture share one definition of a burst, so a report on this recording "
     "alone can give other numbers."
 )
-_HEADINGS = {
-    "electrode": "electrode",
-    "confirmed": "confirmed",
-    "p_value": "p",
-    "bursts_opened": "bursts opened",
-    "excess_share": "excess share (of 1)",
-    "leader": "paper's rule",
-    "score": "score α",
-    "bursts_led": "bursts led",
-    "major_leader": "Ham's rule",
-    "spikes": "spikes",
-    "rate_hz": "rate (spikes/s)",
-    "quiet_spikes": "quiet spikes",
-    "flag": "flag",
-}
+_LISTED = """electrode confirmed p_value bursts_opened excess_share leader score bursts_led
+major_leader spikes rate_hz quiet_spikes flag"""
+_HEADINGS = titles("electrodes", _LISTED.split())
 
 
 def facts(summary: dict[str, Any]) -> dict[str, Any]:
     """The figures under the page's answer, from its row of ``recordings.csv``."""
     names = ("electrodes", "spikes", "duration_s", "bursts", "chance_bursts", "confirmed_leaders")
-    words = {"duration_s": "seconds", "chance_bursts": "bursts by chance"}
-    return {words.get(name, name.replace("_", " ")): summary[name] for name in names}
+    return {title: summary[name] for name, title in titles("recordings", names).items()}
 
 
 def main_sections(

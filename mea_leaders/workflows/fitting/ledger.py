@@ -72,7 +72,7 @@ class Ledger:
             if isinstance(outcome, Failure):
                 # Going on without it would make the fit depend on an accident.
                 cause = outcome.log("a simulation of the fit", self.folder.path)
-                raise ExecutionError(f"a simulation failed. {cause} Run again to resume the fit.")
+                raise ExecutionError(f"a simulation failed. {cause} The same command resumes it.")
             done[index] = outcome
             self._report(self.spent + sum(each.cost for each in done.values()))
         outcomes = [done[index] for index in range(len(trials))]

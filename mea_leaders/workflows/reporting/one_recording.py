@@ -14,6 +14,7 @@ from mea_leaders.analysis.stability.series import LEADER_COLUMNS, cut_epochs
 from mea_leaders.core.note import warnings_among
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption
 from mea_leaders.plot.spikes.raster import raster_chart
+from mea_leaders.report.columns import IDENTITY
 from mea_leaders.report.figures import figure_files
 from mea_leaders.report.folder import PRIVATE
 from mea_leaders.report.pages import recording as recording_page
@@ -47,7 +48,7 @@ def report_recording(
     results = [leaders.bursts, leaders, *(result for _, result in found)]
     warnings = _warnings(leaders, settings)
     if "simulation" not in recording.metadata:  # A model has no electrical artefacts.
-        warnings += [note for analysis, result in found if analysis.warns for note in result.notes]
+        warnings += warnings_among(note for _, result in found for note in result.notes)
     notes = [*warnings, *(note for result in results for note in result.notes)]
 
     name = slug(entry.name)
@@ -100,8 +101,7 @@ def _warnings(leaders: Leaders, settings: Settings) -> list[str]:
     recording, at = leaders.bursts.recording, settings.event_s
     warnings = [recording.metadata.get("stopped_early"), *leaders.bursts.notes]
     warnings += warnings_among(recording.metadata["assumptions"])
-    if len(leaders.bursts):
-        warnings += leaders.notes
+    warnings += warnings_among(leaders.notes)
     if at is not None and not recording.start_s < at < recording.stop_s:
         warnings.append(
             f"The event at {at:g} s lies outside this recording, which runs from "
@@ -114,8 +114,7 @@ def _row(
     recording: Recording, entry: Entry, results: list[Result], notes: list[str]
 ) -> dict[str, Any]:
     row = {"recording": entry.name, "source": entry.header.source}
-    for name in ("well", "culture", "age_days", "group", "condition", "start_time", "plate"):
-        row[name] = getattr(entry, name)
+    row |= {column.name: getattr(entry, column.name) for column in IDENTITY}
     sizes = recording.n_electrodes, recording.n_spikes, recording.duration_s
     columns = dict(zip(("electrodes", "spikes", "duration_s"), sizes, strict=True))
     for result in results:

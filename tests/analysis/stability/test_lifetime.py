@@ -1,5 +1,4 @@
 import itertools
-import json
 import math
 
 import neo
@@ -27,6 +26,7 @@ def scripted(*days, hours=None, bursts=200, culture="c"):
         opened = bursts * (0.2 * leads + (1 - 0.2 * leads.sum()) / 20) * (leaders is not None)
         p = np.where(leads, 1e-12, 1) if leaders is not None else np.nan
         table = {"bursts_led": opened, "leader": leads, "p_value": p, "confirmed": leads}
+        table["electrode"] = np.arange(20)
         table |= {"bursts_opened": opened, "expected_share": 0.05, "excess_share": 0.1}
         epochs.append(Epoch(culture, hours[day] if hours else 24.0 * day, pd.DataFrame(table)))
     return epochs
@@ -71,7 +71,7 @@ def test_the_likelihood_is_the_sum_over_every_hidden_path():
                 p *= expm(rates * (hours[epoch] - hours[epoch - 1]))[was, now] * weights[epoch, now]
             total += p
         expected += math.log(total)
-    culture = survival.Followed(hours, confirmed, ratio, share)
+    culture = survival.Observations(hours, confirmed, ratio, share)
     terms = survival.log_likelihoods(culture, np.array([half_life]))
     assert terms[:, 0].sum() == pytest.approx(expected)
 
@@ -213,10 +213,8 @@ def test_planted_turnover_is_found_however_the_series_is_given(days):
         leader_lifetimes(dated),
         leader_lifetimes({"a": leaders}, times=60 * UNEVEN * pq.min),
     ]
-    for form in ("records", "columns"):
-        tables = [one.table.reset_index() if form == "records" else one.table for one in leaders]
-        stored = [json.loads(table.to_json(orient=form, double_precision=15)) for table in tables]
-        others.append(lifetimes_from_tables(map(Epoch, "c" * 7, UNEVEN, stored)))
+    tables = [one.table.reset_index().to_dict("list") for one in leaders]
+    others.append(lifetimes_from_tables(map(Epoch, "c" * 7, UNEVEN, tables)))
     for other in others:
         assert interval(other) == pytest.approx(interval(found), rel=0.01)
 

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import mea_leaders as ml
 from mea_leaders.cli.compare import compare as command
+from mea_leaders.cli.options import with_shared_options
 from mea_leaders.workflows.comparing import sides
 from mea_leaders.workflows.comparing.comparison import compare
 from support.second_culture import second_culture
@@ -158,7 +159,7 @@ def test_folders_go_on_past_a_bad_file_and_need_not_be_held(tmp_path, monkeypatc
     (tmp_path / "drug/broken_DIV14.h5").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(99))
     monkeypatch.setattr(sides, "_MOST_KEPT_SPIKES", 0)
     app = typer.Typer()
-    app.command()(command)
+    app.command()(with_shared_options(command))
     done = CliRunner().invoke(app, ["control", "drug", "-o", "out"])
     assert done.exit_code == 1 and "broken" in done.stderr and "control and drug" in done.stdout
     table = pd.read_csv("out/comparison.csv")

@@ -45,7 +45,9 @@ class ToyPool:
 
 def ledger(folder, wanted, budget=600, seed=0, pool=None, progress=None):
     target = Target(MEASURES, tuple(wanted), 600.0, ("a", "b"), ((0, 0), (0, 200)), 55.0)
-    return Ledger(target, budget, seed, pool or ToyPool(), ResultFolder(folder, "fit"), progress)
+    output = ResultFolder(folder, "fit")
+    output._acquire_lock = lambda: None  # These searches stand for runs that follow each other.
+    return Ledger(target, budget, seed, pool or ToyPool(), output, progress)
 
 
 @pytest.fixture
