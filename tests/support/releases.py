@@ -1,6 +1,6 @@
 """Record what a release promises: its public names, and a file in each format that it stores.
 
-``make record-release`` runs this file, and ``tests/test_releases.py`` holds later code to the record.
+``make record-release`` runs this file, and ``tests/test_releases.py`` holds later code to it.
 """
 
 import contextlib

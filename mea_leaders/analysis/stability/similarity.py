@@ -30,9 +30,9 @@ def cosine(first: Floats, second: Floats) -> Floats:
 
 def pairwise_cosines(counts: Floats) -> Floats:
     """The ``cosine`` of every row with every other, as a square matrix."""
-    norms = np.linalg.norm(counts, axis=1, keepdims=True)
-    unit = counts / np.where(norms > 0, norms, np.nan)
-    return np.minimum(unit @ unit.T, 1)
+    squares = (counts**2).sum(axis=1)
+    norms = np.sqrt(np.outer(squares, squares))
+    return np.minimum(counts @ counts.T / np.where(norms > 0, norms, np.nan), 1)
 
 
 def compare_counts(a: Floats, b: Floats) -> Floats:

@@ -119,9 +119,10 @@ def test_the_table_has_every_pair_matched_by_label():
         ("day 7", "drug"),
         ("day 9", "drug"),
     ]
-    assert similarity_table(led)["p_value"].isna().all()
-    assert similarity_table({}).empty
-    assert similarity_table({"only": led["drug"]}).empty
+    assert similarity_table(led, {})["p_value"].isna().all()
+    assert similarity_table(dict.fromkeys("ab", led["dead"]), {})["similarity"].isna().all()
+    assert similarity_table({}, {}).empty
+    assert similarity_table({"only": led["drug"]}, {}).empty
 
 
 def test_holm():
