@@ -160,18 +160,87 @@ def _short(value: float) -> str:
 
 
 def group_values(result: GroupComparison, measure: str, *, ax: Axes | None = None) -> Axes:
-    """One measure by group and condition, a dot per culture."""
+    """Plot one measure by group and condition, with a dot per culture.
+
+    Parameters
+    ----------
+    result
+        From ``compare_groups``.
+    measure
+        One of the measures that were compared.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import pandas as pd
+    >>> study = pd.DataFrame({"culture": list("abcdef"), "group": ["wt"] * 3 + ["ko"] * 3,
+    ...                       "leaders": [3, 4, 5, 1, 1, 4]})
+    >>> ml.plot.group_values(ml.compare_groups(study, "leaders"), "leaders").get_title()
+    'leaders'
+    """
     return draw(comparison_chart(result, measure), ax)
 
 
 def development(result: Development, measure: str, *, ax: Axes | None = None) -> Axes:
-    """One measure against age, a curve per group and condition."""
+    """Plot one measure against age, with a curve per group and condition.
+
+    Parameters
+    ----------
+    result
+        From ``development_curves``.
+    measure
+        One of the measures that were followed.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import pandas as pd
+    >>> study = pd.DataFrame({"culture": list("abcabc"), "age_days": [7] * 3 + [14] * 3,
+    ...                       "leaders": [0, 1, 2, 3, 4, 5]})
+    >>> ml.plot.development(ml.development_curves(study, "leaders"), "leaders").get_xlabel()
+    'Age (days)'
+    """
     return draw(development_chart(result, measure), ax)
 
 
 def plate_map(
     values: Mapping[str, float] | pd.Series, *, label: str = "", ax: Axes | None = None
 ) -> Axes:
-    """A value per well (``A1``, ``B07``), laid out as on the plate."""
+    """Draw a value per well, laid out as on the plate.
+
+    Parameters
+    ----------
+    values
+        The values by well name, such as ``A1`` or ``B07``.
+    label
+        What the values are. By default it is the name of the series.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> ml.plot.plate_map({"A1": 2.5, "B3": 4.0}, label="Rate (Hz)").get_title()
+    'Rate (Hz)'
+    """
     name = getattr(values, "name", None)
     return draw(plate_chart(values, label or str(name or "")), ax)

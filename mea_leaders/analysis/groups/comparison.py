@@ -118,17 +118,30 @@ def compare_groups(
     recordings
         A table like ``recordings.csv``: ``culture``, ``group`` or ``condition``, optionally
         ``age_days``, and the measures.
+    measures
+        The column or columns to compare.
     reference
         Compare only with this group or condition. By default all pairs are compared, unless there
         are more than four levels and one is named like a control.
     age_bin
         Ages are rounded to this, by default a day. Widen it if groups were recorded a day apart.
 
+    Returns
+    -------
+    GroupComparison
+        A ``table`` with a row per measure and pair, and each culture's mean in ``values``.
+
+    References
+    ----------
+    Welch (1947), Biometrika 34, 28-35. Holm (1979), Scandinavian Journal of Statistics 6, 65-70.
+
     Examples
     --------
+    >>> import mea_leaders as ml
+    >>> import pandas as pd
     >>> study = pd.DataFrame({"culture": list("abcdef"), "group": ["wt"] * 3 + ["ko"] * 3,
     ...                       "leaders": [3, 4, 5, 1, 1, 4]})
-    >>> compare_groups(study, "leaders").table[["first", "second", "difference"]]
+    >>> ml.compare_groups(study, "leaders").table[["first", "second", "difference"]]
       first second  difference
     0    wt     ko        -2.0
     """
@@ -161,10 +174,36 @@ def compare_groups(
 def development_curves(
     recordings: pd.DataFrame, measures: str | Sequence[str], *, age_bin: pq.Quantity | None = None
 ) -> Development:
-    """Each measure's mean over cultures at each age, with a 95% interval, by group and condition.
+    """Average each measure over cultures at each age, by group and condition.
 
-    It takes the same table as ``compare_groups``. The interval is empty at an age with fewer than
-    three cultures.
+    Parameters
+    ----------
+    recordings
+        A table like ``recordings.csv``: ``culture``, ``age_days``, optionally ``group`` and
+        ``condition``, and the measures.
+    measures
+        The column or columns to follow.
+    age_bin
+        Ages are rounded to this, by default a day.
+
+    Returns
+    -------
+    Development
+        A ``table`` of means with 95% t intervals, and each culture's own curve in ``values``. The
+        interval is empty at an age with fewer than three cultures.
+
+    References
+    ----------
+    ``docs/methods/groups.md`` explains why each culture counts once.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import pandas as pd
+    >>> study = pd.DataFrame({"culture": list("abcabc"), "age_days": [7] * 3 + [14] * 3,
+    ...                       "leaders": [0, 1, 2, 3, 4, 5]})
+    >>> ml.development_curves(study, "leaders").table["mean"].tolist()
+    [1.0, 4.0]
     """
     keys, values, notes = _tidy(recordings, measures, age_bin)
     if ageless := int(keys["age_days"].isna().sum()):
