@@ -1,14 +1,16 @@
 """Conversion between Neo objects and the plain parts of a recording.
 
 A train's name is the electrode's label, its annotations are the electrode's row, and the segment's
-annotations are the metadata. Waveforms, per-spike annotations and signals are no part of a
-recording; a note among its assumptions says so where the Neo object has them.
+annotations are the metadata. The observed intervals are an epoch, and stimuli are events.
+Waveforms, per-spike annotations and signals are no part of a recording; a note among its
+assumptions says so where the Neo object has them.
 
 Neo is imported only when a conversion is asked for, because it is slow to load.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -16,16 +18,21 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
+from mea_leaders.core import observed
 from mea_leaders.core.note import Note
-from mea_leaders.core.units import seconds
+from mea_leaders.core.units import in_unit, seconds
 from mea_leaders.utils.arrays import Floats
 from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.words import count, join
 
 if TYPE_CHECKING:
     import neo
 
 # The annotation for the window of a segment without trains, which Neo has no other place for.
 _EMPTY_WINDOW = "observed_window_s"
+_INTERVALS, _STIMULI = "observed_intervals", "stimuli"
+STIMULUS_NAME = re.compile(r"(?<!no)(?<!no[ _-])(?<![a-z]e)stim|\bstg|pulse", re.IGNORECASE)
+"""What the name of a list of events has in it if they are stimuli."""
 _SEGMENT_ATTRIBUTES = ("name", "description", "file_origin")
 _LABEL_ANNOTATIONS = ("channel_id", "id", "unit_id", "source_index", "channel")
 
@@ -46,9 +53,12 @@ def to_spiketrains(
 
 
 def to_segment(
-    trains: list[neo.SpikeTrain], metadata: Mapping[str, Any], start_s: float, stop_s: float
+    trains: list[neo.SpikeTrain],
+    metadata: Mapping[str, Any],
+    intervals: Floats,
+    stimuli: pd.DataFrame,
 ) -> neo.Segment:
-    """Put spike trains and their recording's metadata into a ``neo.Segment``."""
+    """Put spike trains and the rest of their recording into a ``neo.Segment``."""
     import neo
     from neo.core.spiketrainlist import SpikeTrainList
 
@@ -56,7 +66,17 @@ def to_segment(
     segment = neo.Segment(**attributes)
     segment.annotations.update({key: metadata[key] for key in metadata if key not in attributes})
     if not trains:
-        segment.annotations[_EMPTY_WINDOW] = [start_s, stop_s]
+        segment.annotations[_EMPTY_WINDOW] = [float(intervals[0, 0]), float(intervals[-1, 1])]
+    if len(intervals) > 1:
+        starts, stops = intervals.T
+        epoch = neo.Epoch(starts * pq.s, (stops - starts) * pq.s, name=_INTERVALS)
+        # A start plus a duration need not give the very same stop.
+        epoch.array_annotate(stop_s=stops.copy())
+        segment.epochs.append(epoch)
+    if len(stimuli):
+        labels = np.array([label or "" for label in stimuli["electrode"]], dtype=str)
+        times = stimuli["time_s"].to_numpy() * pq.s
+        segment.events.append(neo.Event(times, labels, name=_STIMULI))
     # Assigned at once, because appending checks each train against all earlier ones.
     segment.spiketrains = SpikeTrainList(trains, parent=segment)
     for train in trains:
@@ -79,8 +99,51 @@ def take_apart(data: Any) -> tuple[dict[str, Any], list[Note]]:
     if any(train.waveforms is not None or train.array_annotations for train in trains):
         text = "Waveforms and per-spike annotations were left out; only times are used."
         notes.append(Note("waveforms_left_out", text))
-    window = {"start_s": start, "stop_s": stop}
-    return {"trains": trains, "electrodes": table, "metadata": metadata, **window}, notes
+    arguments = {"trains": trains, "electrodes": table, "start_s": start, "stop_s": stop}
+    segment = data.segments[0] if hasattr(data, "segments") else data
+    arguments["intervals"] = _intervals(getattr(segment, "epochs", []))
+    arguments["stimuli"] = stimuli_among(getattr(segment, "events", []), labels, notes)
+    return {**arguments, "metadata": metadata}, notes
+
+
+def _intervals(epochs: Iterable[neo.Epoch]) -> Floats | None:
+    for epoch in epochs:
+        if epoch.name == _INTERVALS:
+            starts = in_unit(epoch.times, "s", _INTERVALS)
+            stops = starts + in_unit(epoch.durations, "s", _INTERVALS)
+            exact = np.asarray(epoch.array_annotations.get("stop_s", stops))
+            stops = np.where(np.abs(exact - stops) < 1e-6, exact, stops)
+            return observed.merged(np.column_stack([starts, stops]))
+    return None
+
+
+def stimuli_among(
+    events: Iterable[neo.Event], electrodes: Iterable[str], notes: list[Note]
+) -> dict[str, Any]:
+    """The events that are called stimuli, by their list's name or their own label.
+
+    Other events may be anything, such as a change of medium, so a note only says that they exist.
+    """
+    times: list[float] = []
+    stimulated: list[str | None] = []
+    others, known = [], set(electrodes)
+    for event in events:
+        labels = [str(label) for label in event.labels] or [""] * len(event)
+        name = str(event.name or "")
+        for time, label in zip(in_unit(event.times, "s", "events"), labels, strict=True):
+            if STIMULUS_NAME.search(name) or STIMULUS_NAME.search(label):
+                times.append(time)
+                stimulated.append(label if name == _STIMULI or label in known else None)
+            else:
+                others.append(name or "unnamed")
+    if others:
+        names = list(dict.fromkeys(others))
+        text = (
+            f"{count(len(others), 'event')} ({join(names, most=4)}) left out, since nothing calls "
+            "them stimuli. If they are, give their times with --stimuli."
+        )
+        notes.append(Note("events_left_out", text, names=names))
+    return {"time_s": times, "electrode": stimulated}
 
 
 def _trains_and_metadata(data: Any) -> tuple[list[neo.SpikeTrain], dict[str, Any]]:

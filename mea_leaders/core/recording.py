@@ -1,4 +1,4 @@
-"""The ``Recording`` class: spike times, their electrodes, and the time window observed."""
+"""The ``Recording`` class: spike times, their electrodes, the time observed, and stimuli."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import pandas as pd
 import quantities as pq
 from numpy.typing import ArrayLike
 
-from mea_leaders.core import neo_bridge, validation
+from mea_leaders.core import neo_bridge, observed, validation
 from mea_leaders.core.units import in_unit, seconds
 from mea_leaders.core.validation import POSITION_COLUMNS, read_only
 from mea_leaders.utils.arrays import Floats, Index, Mask, Rows
@@ -44,15 +44,21 @@ class Recording:
     start_s, stop_s
         The observed window, in seconds or as quantities. By default it runs from the first spike
         to the last.
+    intervals
+        Where the recording has gaps: a pair of start and stop for each stretch that was observed,
+        in seconds. The window then runs from the first start to the last stop.
+    stimuli
+        The times of stimuli, or a table of ``time_s`` and the stimulated ``electrode``.
     metadata
         Any further facts. The package reads ``source``, ``format``, ``well``, ``culture``,
         ``age_days``, ``group``, ``condition``, ``start_time`` (ISO 8601), ``assumptions`` (a list
-        of sentences) and ``simulation`` (the model, its parameters and the seed).
+        of sentences), ``simulation`` (the model, its parameters and the seed) and
+        ``selected_electrodes`` (true if electrodes that the table lacks were not observed).
 
     Raises
     ------
     ParameterError
-        If a time is not finite, lies outside the window or has a unit that is not one of time, if
+        If a time is not finite, was not observed or has a unit that is not one of time, if
         a spike has no electrode, or if two electrodes have the same label.
 
     Examples
@@ -65,7 +71,15 @@ class Recording:
     [0.1, 0.25, 0.5]
     """
 
-    __slots__ = ("_counts", "_electrodes", "_index", "_metadata", "_start", "_stop", "_times")
+    __slots__ = (
+        "_counts",
+        "_electrodes",
+        "_index",
+        "_intervals",
+        "_metadata",
+        "_stimuli",
+        "_times",
+    )
 
     def __init__(
         self,
@@ -75,12 +89,15 @@ class Recording:
         *,
         start_s: float | pq.Quantity | None = None,
         stop_s: float | pq.Quantity | None = None,
+        intervals: ArrayLike | None = None,
+        stimuli: ArrayLike | pd.DataFrame | Mapping[str, Any] | None = None,
         metadata: Mapping[str, Any] | None = None,
     ) -> None:
         self._electrodes = validation.electrode_table(electrodes)
         spikes = validation.checked_spikes(times, electrode_index, len(self._electrodes))
         self._times, self._index = validation.sorted_spikes(*spikes)
-        self._start, self._stop = validation.checked_window(self._times, start_s, stop_s)
+        self._intervals = validation.checked_intervals(self._times, start_s, stop_s, intervals)
+        self._stimuli = validation.stimulus_table(stimuli)
         self._metadata = validation.checked_metadata(metadata or {})
         self._counts: Rows | None = None
 
@@ -92,6 +109,8 @@ class Recording:
         *,
         start_s: float | pq.Quantity | None = None,
         stop_s: float | pq.Quantity | None = None,
+        intervals: ArrayLike | None = None,
+        stimuli: ArrayLike | pd.DataFrame | Mapping[str, Any] | None = None,
         metadata: Mapping[str, Any] | None = None,
     ) -> Recording:
         """Build a recording from one spike train per electrode.
@@ -103,7 +122,7 @@ class Recording:
             unit of its own.
         electrodes
             The labels or the electrode table, in the order of ``trains``.
-        start_s, stop_s, metadata
+        start_s, stop_s, intervals, stimuli, metadata
             As for ``Recording``.
 
         Returns
@@ -117,7 +136,8 @@ class Recording:
             raise ParameterError(f"got {len(arrays)} spike trains for {len(table)} electrodes.")
         index = np.repeat(np.arange(len(arrays), dtype=np.int32), [len(a) for a in arrays])
         times = np.concatenate(arrays) if arrays else np.empty(0)
-        return cls(times, index, table, start_s=start_s, stop_s=stop_s, metadata=metadata)
+        window = {"start_s": start_s, "stop_s": stop_s, "intervals": intervals}
+        return cls(times, index, table, **window, stimuli=stimuli, metadata=metadata)
 
     @staticmethod
     def from_neo(data: RecordingLike) -> Recording:
@@ -143,12 +163,12 @@ class Recording:
 
     def to_neo(self) -> neo.Segment:
         """Convert to a ``neo.Segment``, from which ``from_neo`` gives this recording back."""
-        return neo_bridge.to_segment(self.spiketrains, self.metadata, self._start, self._stop)
+        return neo_bridge.to_segment(self.spiketrains, self.metadata, self._intervals, self.stimuli)
 
     @property
     def spiketrains(self) -> list[neo.SpikeTrain]:
         """One ``neo.SpikeTrain`` per electrode, annotated with its row of the electrode table."""
-        return neo_bridge.to_spiketrains(self.trains(), self._electrodes, self._start, self._stop)
+        return neo_bridge.to_spiketrains(self.trains(), self._electrodes, self.start_s, self.stop_s)
 
     @property
     def times(self) -> Floats:
@@ -198,17 +218,29 @@ class Recording:
     @property
     def start_s(self) -> float:
         """The start of the observed window, in seconds."""
-        return self._start
+        return float(self._intervals[0, 0])
 
     @property
     def stop_s(self) -> float:
         """The end of the observed window, in seconds."""
-        return self._stop
+        return float(self._intervals[-1, 1])
 
     @property
     def duration_s(self) -> float:
-        """The length of the observed window, in seconds."""
-        return self._stop - self._start
+        """The time observed, without gaps, in seconds."""
+        return float((self._intervals[:, 1] - self._intervals[:, 0]).sum())
+
+    @property
+    def intervals(self) -> Floats:
+        """A row of start and stop, in seconds, for each stretch that was observed without a gap."""
+        return self._intervals
+
+    @property
+    def stimuli(self) -> pd.DataFrame:
+        """One row per stimulus, in order: ``time_s``, and ``electrode``, a label or None."""
+        if self._stimuli is None:
+            return pd.DataFrame({"time_s": np.empty(0), "electrode": pd.Series([], dtype=object)})
+        return self._stimuli.copy()
 
     @property
     def metadata(self) -> Mapping[str, Any]:
@@ -236,19 +268,30 @@ class Recording:
         Returns
         -------
         Recording
-            That part. Its spikes keep their times.
+            That part, with its gaps and stimuli. Its spikes keep their times.
         """
         first, last = seconds(start, "start"), seconds(stop, "stop")
-        new_start, new_stop = max(first, self._start), min(last, self._stop)
-        if new_start >= new_stop:
+        intervals = observed.clipped(self._intervals, first, last) if first < last else []
+        if not len(intervals):
+            gaps = ", with gaps" if len(self._intervals) > 1 else ""
             raise ParameterError(
                 f"nothing lies between {first:g} and {last:g} s: "
-                f"the recording runs from {self._start:g} to {self._stop:g} s."
+                f"the recording runs from {self.start_s:g} to {self.stop_s:g} s{gaps}."
             )
-        low = np.searchsorted(self._times, first)
-        high = self.n_spikes if last >= self._stop else np.searchsorted(self._times, last)
-        part = self._with_spikes(self._times[low:high], self._index[low:high])
-        return part._replace(_start=new_start, _stop=new_stop)
+        # An open end keeps the stimulus before the first spike, where the window starts with that.
+        first = -np.inf if first <= self.start_s else first
+        last = np.inf if last >= self.stop_s else last
+        low, high = np.searchsorted(self._times, [first, last])
+        times, index = self._times[low:high], self._index[low:high]
+        if len(self._intervals) > 1:
+            is_kept = observed.is_within(np.asarray(intervals), times)
+            times, index = times[is_kept], index[is_kept]
+        part = self._with_spikes(times, index)._replace(_intervals=read_only(np.asarray(intervals)))
+        if self._stimuli is None:
+            return part
+        return part.with_stimuli(
+            self._stimuli[self._stimuli["time_s"].between(first, last, "left")]
+        )
 
     def select(self, labels: Iterable[object]) -> Recording:
         """Keep only the named electrodes.
@@ -295,6 +338,21 @@ class Recording:
         """
         return self._replace(_metadata=self._metadata | validation.checked_metadata(entries))
 
+    def with_stimuli(self, stimuli: ArrayLike | pd.DataFrame | Mapping[str, Any]) -> Recording:
+        """Replace the stimuli.
+
+        Parameters
+        ----------
+        stimuli
+            Their times, or a table of ``time_s`` and the stimulated ``electrode``.
+
+        Returns
+        -------
+        Recording
+            The same spikes with these stimuli.
+        """
+        return self._replace(_stimuli=validation.stimulus_table(stimuli))
+
     def with_electrodes(self, electrodes: pd.DataFrame | Iterable[object]) -> Recording:
         """Replace the electrode table, to change labels or add positions.
 
@@ -311,7 +369,12 @@ class Recording:
         table = validation.electrode_table(electrodes)
         if len(table) != self.n_electrodes:
             raise ParameterError(f"got {len(table)} rows for {self.n_electrodes} electrodes.")
-        return self._replace(_electrodes=table)
+        relabelled = self._replace(_electrodes=table)
+        if self._stimuli is None:
+            return relabelled
+        new = dict(zip(self.labels, table.index, strict=True))
+        labels = [new.get(label, label) for label in self._stimuli["electrode"]]
+        return relabelled.with_stimuli({"time_s": self._stimuli["time_s"], "electrode": labels})
 
     def _is_named(self, labels: Iterable[object]) -> Mask:
         wanted = [labels] if isinstance(labels, str) else [str(label) for label in labels]
@@ -337,15 +400,19 @@ class Recording:
         return new
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        slots = {"_stimuli": None, **state[1]}
+        if "_start" in slots:  # Pickled before recordings had intervals.
+            slots["_intervals"] = np.array([[slots.pop("_start"), slots.pop("_stop")]])
         # Arrays come out of a pickle or a deep copy writable.
-        for slot, value in state[1].items():
+        for slot, value in slots.items():
             setattr(self, slot, read_only(value) if isinstance(value, np.ndarray) else value)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Recording):
             return NotImplemented
         return (
-            (self._start, self._stop) == (other._start, other._stop)
+            np.array_equal(self._intervals, other._intervals)
+            and self.stimuli.equals(other.stimuli)
             and np.array_equal(self._times, other._times)
             and np.array_equal(self._index, other._index)
             and self._electrodes.equals(other._electrodes)
@@ -353,9 +420,10 @@ class Recording:
         )
 
     def __repr__(self) -> str:
+        parts = f" in {len(self._intervals):,} intervals" if len(self._intervals) > 1 else ""
         return (
             f"<Recording: {self.n_spikes:,} spikes on {self.n_electrodes:,} electrodes, "
-            f"{self._start:g} to {self._stop:g} s>"
+            f"{self.start_s:g} to {self.stop_s:g} s{parts}>"
         )
 
 
@@ -368,6 +436,12 @@ def with_assumption(recording: Recording, *notes: str) -> Recording:
     """Add notes to the recording's assumptions, which ``info`` and the report show."""
     earlier = recording.metadata.get("assumptions", [])
     return recording.with_metadata(assumptions=list(dict.fromkeys([*earlier, *notes])))
+
+
+def with_spikes(recording: Recording, times: Floats, index: Index, electrodes: Any) -> Recording:
+    """Make a recording of other spikes, with the same intervals, stimuli and metadata."""
+    kept = {"intervals": recording.intervals, "stimuli": recording._stimuli}
+    return Recording(times, index, electrodes, **kept, metadata=recording.metadata)
 
 
 def with_sorted_spikes(empty: Recording, times: Floats, index: Index) -> Recording:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from mea_leaders.core import observed
 from mea_leaders.core.units import in_unit, unit_of
 from mea_leaders.utils.arrays import Floats, Index, Mask
 from mea_leaders.utils.errors import ParameterError
@@ -121,6 +122,51 @@ def checked_window(times: Floats, start_s: Any, stop_s: Any) -> tuple[float, flo
             f"outside the observed window of {start:.9g} to {stop:.9g} s."
         )
     return start, stop
+
+
+def checked_intervals(times: Floats, start_s: Any, stop_s: Any, intervals: Any) -> Floats:
+    """The observed intervals in seconds, cut to the window. They must hold every spike."""
+    if intervals is None:
+        return read_only(np.array([checked_window(times, start_s, stop_s)]))
+    pairs = observed.merged(intervals)
+    if not len(pairs):
+        raise ParameterError("intervals is empty, so nothing was observed. Give at least one.")
+    start, stop = checked_window(
+        times,
+        pairs[0, 0] if start_s is None else start_s,
+        pairs[-1, 1] if stop_s is None else stop_s,
+    )
+    pairs = np.clip(pairs[(pairs[:, 1] >= start) & (pairs[:, 0] <= stop)], start, stop)
+    if not len(pairs):
+        raise ParameterError(f"none of the intervals lies between {start:g} and {stop:g} s.")
+    inside = np.searchsorted(times, pairs[:, 1], side="right") - np.searchsorted(times, pairs[:, 0])
+    if outside := len(times) - int(inside.sum()):
+        raise ParameterError(
+            f"{outside:,} of {len(times):,} spikes lie outside the observed intervals. "
+            "Remove those spikes, or correct the intervals."
+        )
+    return read_only(pairs)
+
+
+def stimulus_table(stimuli: Any) -> pd.DataFrame | None:
+    """Make a new table of ``time_s`` and ``electrode``, in the order of time. None if empty."""
+    if stimuli is None:
+        return None
+    columns = stimuli if isinstance(stimuli, pd.DataFrame | Mapping) else {"time_s": stimuli}
+    if "time_s" not in columns:
+        raise ParameterError("stimuli must be times, or a table with the column time_s.")
+    times = in_unit(columns["time_s"], "s", "stimulus times").ravel()
+    if not np.isfinite(times).all():
+        raise ParameterError("some stimulus times are NaN or infinite. Remove or correct them.")
+    given = columns.get("electrode")
+    named = list(given) if np.ndim(given) else [given] * len(times)
+    if len(named) != len(times):
+        raise ParameterError(f"got {len(named)} electrodes for {len(times)} stimuli.")
+    # pandas makes floats of a column of whole numbers that has an empty cell.
+    named = [int(e) if isinstance(e, float) and e.is_integer() else e for e in named]
+    labels = [None if pd.isna(label) else str(label) or None for label in named]
+    table = pd.DataFrame({"time_s": times, "electrode": pd.Series(labels, dtype=object)})
+    return table.sort_values("time_s", kind="stable", ignore_index=True) if len(table) else None
 
 
 def _one_number(value: Any, unit: str, name: str) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mea_leaders.core.note import Note
-from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption
+from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption, with_spikes
 from mea_leaders.io.timing import timing_doubts
 from mea_leaders.utils.arrays import Index
 
@@ -28,9 +28,7 @@ def pooled(recording: Recording) -> Recording:
 
 def rebuilt(recording: Recording, index: Index, electrodes: pd.DataFrame, why: Note) -> Recording:
     """The same times, window and metadata on other electrodes, with a note that says why."""
-    window = {"start_s": recording.start_s, "stop_s": recording.stop_s}
-    result = Recording(recording.times, index, electrodes, **window, metadata=recording.metadata)
-    return with_assumption(result, why)
+    return with_assumption(with_spikes(recording, recording.times, index, electrodes), why)
 
 
 def with_spike_notes(recording: Recording) -> Recording:

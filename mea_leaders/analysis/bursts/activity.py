@@ -12,6 +12,7 @@ from mea_leaders.analysis.bursts.detection import Bursts, as_bursts, electrodes_
 from mea_leaders.analysis.result import Result, as_notes
 from mea_leaders.analysis.spikes.background import active_electrodes
 from mea_leaders.core.column import SHARE, Column
+from mea_leaders.core.observed import interval_of, observed_clock
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.utils.words import count
@@ -150,6 +151,7 @@ def activity_statistics(data: AnalysisInput) -> Activity:
     start, onset, end = times[found.first], times[found.onset], times[found.stop - 1]
     has_preburst = found.onset > found.first
     lengths, intervals = 1e3 * (end - onset), onset[1:] - end[:-1]
+    intervals = intervals[interval_of(recording, onset[1:]) == interval_of(recording, end[:-1])]
     interval_sd = intervals.std(ddof=1) if len(intervals) > 1 else np.nan
     quiet_s = duration - (end - start).sum()
     reach = _mean(electrodes_in(recording, found.onset, found.stop))
@@ -190,7 +192,7 @@ def _burstiness(recording: Recording) -> float:
 
     f15 is the share of the spikes that are in the fullest 15% of the whole seconds.
     """
-    times = recording.times
+    times = observed_clock(recording, recording.times)
     slack = time_tolerance(times)
     seconds = int(recording.duration_s + slack)
     if seconds < _LEAST_SECONDS:

@@ -16,6 +16,7 @@ from mea_leaders.analysis.bursts.detection import (
     spans,
 )
 from mea_leaders.analysis.spikes.background import ACTIVE_HZ
+from mea_leaders.core.observed import recording_clock
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.utils.arrays import Floats, Index, Rows
@@ -39,7 +40,8 @@ class Tally(NamedTuple):
 
 
 def block_edges(recording: Recording) -> Floats:
-    return np.linspace(recording.start_s, recording.stop_s, BLOCKS + 1)
+    start = recording.start_s
+    return recording_clock(recording, np.linspace(start, start + recording.duration_s, BLOCKS + 1))
 
 
 def block_rows(recording: Recording) -> Rows:

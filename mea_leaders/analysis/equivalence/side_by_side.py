@@ -57,8 +57,9 @@ def excerpts(bursts: Bursts) -> tuple[Bursts, Bursts, Bursts]:
         spikes = times[low:high] - start, recording.electrode_index[low:high], recording.labels
         return find_bursts(Recording(*spikes, start_s=0, stop_s=stop - start), bursts.params)
 
-    start = recording.start_s + max(0.0, recording.duration_s - _EXCERPT_S) / 2
-    stretch = copied(start, min(start + _EXCERPT_S, recording.stop_s))
+    begin, end = max(recording.intervals.tolist(), key=lambda pair: pair[1] - pair[0])
+    start = begin + max(0.0, end - begin - _EXCERPT_S) / 2
+    stretch = copied(start, min(start + _EXCERPT_S, end))
     first = last = start + _MARGIN_S
     if len(rested := np.flatnonzero(from_rest(bursts))):
         by_size = rested[np.argsort((found.stop - found.onset)[rested], kind="stable")]

@@ -10,6 +10,7 @@ import quantities as pq
 from mea_leaders.analysis.bursts.detection import reclassified, spans
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.analysis.leaders.confirmation import LeaderTest
+from mea_leaders.core.observed import observed_clock
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.arrays import Mask
 
@@ -19,7 +20,8 @@ _STEP = 1.5
 def holds_in_both_halves(test: LeaderTest) -> Mask:
     """For each electrode, whether it leads the bursts of each half of the observed window."""
     recording = test.bursts.recording
-    early = recording.times[spans(test.bursts).first] < recording.start_s + recording.duration_s / 2
+    starts = observed_clock(recording, recording.times[spans(test.bursts).first])
+    early = starts < recording.start_s + recording.duration_s / 2
     return _in_all([test.among(early), test.among(~early)])
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mea_leaders.core.observed import observed_clock
 from mea_leaders.core.recording import Recording
 from mea_leaders.utils.arrays import Floats
 from mea_leaders.utils.jit import kernel
@@ -24,7 +25,7 @@ def background_rate_hz(recording: Recording) -> float:
     It is estimated from the time-weighted median of the intervals between spikes. Bursts hold many
     spikes but little time, so they hardly move that median, and no burst parameters are needed.
     """
-    spent = _time_by_interval(recording.times)
+    spent = _time_by_interval(observed_clock(recording, recording.times))
     if not spent.any():
         return 0.0
     median_bin = np.searchsorted(np.cumsum(spent), spent.sum() / 2)

@@ -137,8 +137,10 @@ class ElectrodeStatistics(Result):
     @property
     def own_bursts(self) -> pd.DataFrame:
         """One row per single-electrode burst: ``electrode``, ``start_s``, ``end_s``, ``spikes``."""
-        slack, limits = time_tolerance(self.recording.times), astuple(self.limits)
-        found = [_max_interval(train, limits, slack) for train in _trains(self.recording)]
+        recording, limits = self.recording, astuple(self.limits)
+        slack = time_tolerance(recording.times)
+        parts = (part for train in _trains(recording) for part in _unbroken(train, recording))
+        found = [_max_interval(part, limits, slack) for part in parts]
         start, end, spikes = np.vstack([np.empty((0, 3)), *found]).T
         labels = self.recording.labels.repeat(self._columns["own_bursts"])
         return pd.DataFrame(
@@ -173,7 +175,8 @@ def electrode_statistics(
 
     The coefficient of variation (CV), CV2 and the local variation (LV) are 0 for a clock and 1 for
     random firing. The last two compare neighbouring intervals only. All are NaN with fewer than 3
-    spikes. Spikes of one electrode at the very same time have no interval between them.
+    spikes. Spikes of one electrode at the very same time have no interval between them, and nor
+    have two spikes with a gap in the recording between them.
 
     Parameters
     ----------
@@ -208,8 +211,9 @@ def electrode_statistics(
     plain_limits = astuple(limits)
     for row, train in enumerate(_trains(recording)):
         if len(train) > 1:
-            isi_statistics[row] = _interval_statistics(train, slack)
-            found = _max_interval(train, plain_limits, slack)
+            parts = _unbroken(train, recording)
+            isi_statistics[row] = _interval_statistics(parts, slack)
+            found = np.concatenate([_max_interval(part, plain_limits, slack) for part in parts])
             # Times are summed from the first spike on, so that a late clock costs no precision.
             totals[row] = len(found), *np.add.reduce(found - (train[0], train[0], 0))
     bursts, starts, ends, spikes = totals.T
@@ -237,6 +241,14 @@ def _trains(recording: Recording) -> list[Floats]:
     return [grouped[start:end] for start, end in zip(starts, ends, strict=True)]
 
 
+def _unbroken(train: Floats, recording: Recording) -> list[Floats]:
+    """The parts of a train that lie in one observed interval each."""
+    if len(recording.intervals) == 1:
+        return [train]
+    cuts = np.unique(np.searchsorted(train, recording.intervals[1:, 0]))
+    return np.split(train, cuts[(cuts > 0) & (cuts < len(train))])
+
+
 @kernel
 def _group_by_electrode(times: Floats, index: Index, free: Rows, grouped: Floats) -> None:
     """A counting sort into ``grouped``. ``free`` holds each electrode's next empty place."""
@@ -245,34 +257,42 @@ def _group_by_electrode(times: Floats, index: Index, free: Rows, grouped: Floats
         free[index[i]] += 1
 
 
-def _interval_statistics(train: Floats, slack: float) -> tuple[float, ...]:
-    """The values of ``_ISI_COLUMNS`` for one spike train."""
+def _interval_statistics(parts: list[Floats], slack: float) -> tuple[float, ...]:
+    """The values of ``_ISI_COLUMNS`` for the unbroken parts of one spike train."""
     from elephant.statistics import cv2, lv
 
-    intervals, mean, deviation = _intervals(train, slack)
+    runs = [_intervals(part, slack) for part in parts]
+    intervals = runs[0] if len(runs) == 1 else np.concatenate(runs)
     if (n := len(intervals)) < _LEAST_INTERVALS:
         return (np.nan,) * len(_ISI_COLUMNS)
-    local_variation = cv2(intervals), lv(intervals)
+    mean, deviation = _mean_and_deviation(intervals)
+    # Both are means over pairs of neighbouring intervals, and no pair spans a gap.
+    paired = [(len(run) - 1, cv2(run), lv(run)) for run in runs if len(run) > 1]
+    pairs = sum(weight for weight, _, _ in paired) or np.nan
+    local = [sum(run[0] / pairs * run[k] for run in paired) if paired else np.nan for k in (1, 2)]
     # One partition in place gives the median, where np.median would make several.
     intervals.partition(n // 2)
     median = (intervals[: (n + 1) // 2].max() + intervals[n // 2]) / 2
-    return mean, median, deviation / mean, *local_variation
+    return mean, median, deviation / mean, *local
 
 
 @kernel
-def _intervals(train: Floats, slack: float) -> tuple[Floats, float, float]:
-    """The intervals above 0, their mean and their standard deviation.
-
-    Elephant's ``cv`` is SciPy's, whose checks alone would take longer than all the rest.
-    """
+def _intervals(train: Floats, slack: float) -> Floats:
+    """The intervals above 0."""
     intervals, n = np.empty(len(train)), 0
     for i in range(1, len(train)):
         intervals[n] = train[i] - train[i - 1]
         n += intervals[n] >= slack
-    mean, squares = (train[-1] - train[0]) / max(n, 1), 0.0
-    for i in range(n):
-        squares += (intervals[i] - mean) ** 2
-    return intervals[:n], mean, np.sqrt(squares / max(n, 1))
+    return intervals[:n]
+
+
+@kernel
+def _mean_and_deviation(intervals: Floats) -> tuple[float, float]:
+    """Elephant's ``cv`` is SciPy's, whose checks alone would take longer than all the rest."""
+    mean, squares = intervals.mean(), 0.0
+    for interval in intervals:
+        squares += (interval - mean) ** 2
+    return mean, np.sqrt(squares / len(intervals))
 
 
 @kernel

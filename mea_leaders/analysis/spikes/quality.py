@@ -13,6 +13,7 @@ from mea_leaders.analysis.arguments import AnalysisInput, recording_of
 from mea_leaders.analysis.result import Result
 from mea_leaders.core.column import Column
 from mea_leaders.core.note import Note
+from mea_leaders.core.observed import recording_clock
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.utils.arrays import Floats, Index, Mask, Rows
@@ -235,7 +236,8 @@ def _surging(recording: Recording) -> Mask:
     """The electrodes with spells of very fast firing that the rest of the array does not share."""
     enough = max(_SURGE_SPIKES, _SURGE_SHARE * recording.n_spikes)
     suspects = recording.spike_counts >= enough
-    edges = np.linspace(recording.start_s, recording.stop_s, _STRETCHES + 1)[1:-1]
+    evenly = recording.start_s + np.linspace(0, recording.duration_s, _STRETCHES + 1)[1:-1]
+    edges = recording_clock(recording, evenly)
     cuts = np.concatenate([[0], np.searchsorted(recording.times, edges), [recording.n_spikes]])
     for row in np.flatnonzero(suspects):
         own_spikes = np.flatnonzero(recording.electrode_index == row)

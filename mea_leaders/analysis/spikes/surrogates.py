@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mea_leaders.core.recording import Recording, RecordingLike, as_recording
+from mea_leaders.core.observed import observed_clock, recording_clock
+from mea_leaders.core.recording import Recording, RecordingLike, as_recording, with_spikes
 from mea_leaders.utils.arrays import Floats, Index, Rows
 from mea_leaders.utils.jit import kernel
 from mea_leaders.utils.seeds import random_generator
@@ -25,8 +26,9 @@ _FEW_SPIKES = 40_000
 def time_shifted(recording: RecordingLike, *, seed: int = 0) -> Recording:
     """Make a surrogate recording by shifting each electrode in time by its own random offset.
 
-    The shift is circular: spikes that pass the end of the recording come back at its start. Each
-    electrode keeps its own firing pattern, and the timing between electrodes is destroyed.
+    The shift is circular: spikes that pass the end of the recording come back at its start, and
+    gaps are skipped. Each electrode keeps its own firing pattern, and the timing between electrodes
+    is destroyed.
 
     Parameters
     ----------
@@ -53,12 +55,11 @@ def time_shifted(recording: RecordingLike, *, seed: int = 0) -> Recording:
     """
     data = as_recording(recording)
     offsets = random_generator(seed).random(data.n_electrodes)[canonical_rank(data)]
-    times, index = _circular_shift(
-        data.times, data.electrode_index, offsets, data.start_s, data.stop_s
-    )
-    window = {"start_s": data.start_s, "stop_s": data.stop_s}
-    times = np.minimum(times + data.start_s, data.stop_s)
-    return Recording(times, index, data.electrodes, metadata=data.metadata, **window)
+    start, stop = observed_clock(data, np.array([data.start_s, data.stop_s]))
+    times = observed_clock(data, data.times)
+    times, index = _circular_shift(times, data.electrode_index, offsets, start, stop)
+    times = recording_clock(data, np.minimum(times + start, stop))
+    return with_spikes(data, times, index, data.electrodes)
 
 
 def shifted_stretches(
@@ -67,9 +68,9 @@ def shifted_stretches(
     """Time-shifted surrogates of stretches of a recording, as (times, electrodes, weight).
 
     A count in each surrogate, times its weight and summed, estimates the count in one surrogate
-    of the whole recording.
+    of the whole recording. Gaps are closed first.
     """
-    times, index = recording.times, recording.electrode_index
+    times, index = observed_clock(recording, recording.times), recording.electrode_index
     if not len(times) or times[0] == times[-1]:
         return
     rank = canonical_rank(recording)
@@ -77,7 +78,7 @@ def shifted_stretches(
     parts = max(1, int(min(len(times) / _STRETCH_SPIKES, span / _SHORTEST_STRETCH_S)))
     edges = np.linspace(times[0], times[-1], parts + 1)
     if parts == 1:
-        edges = np.array([recording.start_s, recording.stop_s])
+        edges = observed_clock(recording, np.array([recording.start_s, recording.stop_s]))
     cuts = [0, *np.searchsorted(times, edges[1:-1]), len(times)]
     used = np.unique(np.linspace(0, parts - 1, _MOST_STRETCHES).round().astype(int))
     surrogates = 3 if len(times) < _FEW_SPIKES else 2

@@ -1,6 +1,7 @@
 """The spike time tiling coefficient (STTC) of Cutts and Eglen (2014), for all pairs at once."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,7 @@ def sttc(
     """Compute the spike time tiling coefficient of every pair of electrodes.
 
     It is the mean of (P_A - T_B) / (1 - P_A T_B) and the same with A and B swapped. P_A is the
-    share of A's spikes within ``window`` of a spike of B, and T_B is the share of the recording's
+    share of A's spikes within ``window`` of a spike of B, and T_B is the share of the observed
     time within ``window`` of one. It is NaN for a silent electrode, and for one with T = 1.
 
     Parameters
@@ -141,7 +142,12 @@ def sttc(
         whole_number(partners, "partners", 2)
     times, index, counts = recording.times, recording.electrode_index, recording.spike_counts
     n, firing = len(counts), np.flatnonzero(counts)
-    tiled = _tiled(times, index, n, window_s, recording.start_s, recording.stop_s)
+    stretches = recording.intervals
+    firsts = np.append(np.searchsorted(times, stretches[:, 0]), len(times))
+    parts = [slice(low, high) for low, high in pairwise(firsts)]
+    tiled = np.zeros(n)
+    for part, (start, stop) in zip(parts, stretches, strict=True):
+        tiled += _tiled(times[part], index[part], n, window_s, start, stop)
     tiled /= recording.duration_s or np.nan
     fully_tiled = tiled > 1 - 1e-9
     tiled[fully_tiled | (counts == 0)] = np.nan
@@ -152,7 +158,9 @@ def sttc(
     def one_way(b: Rows, a: Rows) -> Floats:
         """(P_A - T_B) / (1 - P_A T_B), with a row for each B and a column for each A."""
         near = np.zeros((len(b), len(a)), np.int32)
-        _count_near(times, index, place_among(b, n), place_among(a, n), reach, near)
+        row_of, column_of = place_among(b, n), place_among(a, n)
+        for part in parts:
+            _count_near(times[part], index[part], row_of, column_of, reach, near)
         p, t = near / spikes[a], tiled[b, None]
         return (p - t) / (1 - p * t)
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from mea_leaders.core import clocks
 from mea_leaders.core.note import Note
+from mea_leaders.core.observed import clipped
 from mea_leaders.core.recording import Recording, RecordingLike, as_recording
 from mea_leaders.core.units import duration_seconds, seconds
 from mea_leaders.utils.arrays import Floats, Mask
@@ -178,16 +179,19 @@ def cut_epochs(recording: RecordingLike, length: pq.Quantity) -> list[Recording]
     [60.0, 70.0]
     """
     whole, length_s = as_recording(recording), duration_seconds(length, "length")
-    if whole.duration_s / length_s > _MOST_EPOCHS:
+    whole_s = whole.stop_s - whole.start_s
+    if whole_s / length_s > _MOST_EPOCHS:
         raise ParameterError(
-            f"epochs of {length_s:g} s would cut {whole.duration_s:g} s into more than "
+            f"epochs of {length_s:g} s would cut {whole_s:g} s into more than "
             f"{_MOST_EPOCHS:,} parts. Each should hold dozens of bursts: make them longer."
         )
     began, age = _start_time(whole.metadata), _time(whole.metadata, "age_days", _DAY_S)
-    n = max(1, int(whole.duration_s / length_s + 0.5))
+    n = max(1, int(whole_s / length_s + 0.5))
     edges = np.append(whole.start_s + length_s * np.arange(n), whole.stop_s)
     epochs = []
     for number in range(n):
+        if n > 1 and not len(clipped(whole.intervals, edges[number], edges[number + 1])):
+            continue
         timing: dict[str, Any] = {"epoch_start_s": float(edges[number])}
         if began is not None:
             timing["start_time"] = (began + timedelta(seconds=number * length_s)).isoformat()

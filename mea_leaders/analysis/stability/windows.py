@@ -17,6 +17,7 @@ from mea_leaders.analysis.stability.similarity import compare_counts, cosine
 from mea_leaders.analysis.stability.trigger_sequence import Triggers, triggers_of
 from mea_leaders.core.column import SHARE, Column
 from mea_leaders.core.note import Note
+from mea_leaders.core.observed import recording_clock
 from mea_leaders.core.units import duration_seconds, time_tolerance
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.arrays import Floats, Rows
@@ -73,8 +74,9 @@ class SlidingLeaders(Result):
         ``expected_similarity`` is what sampling alone would give.
         """
         previous, led = self._adjacent_counts
-        start = self.leaders.bursts.recording.start_s + self._offsets
-        table = pd.DataFrame({"start_s": start, "stop_s": start + self.window_s})
+        recording = self.leaders.bursts.recording
+        edges = recording.start_s + self._offsets + np.array([[0], [self.window_s]])
+        table = pd.DataFrame(recording_clock(recording, edges).T, columns=["start_s", "stop_s"])
         table["bursts"] = np.rint(led.sum(axis=1)).astype(int)
         table["similarity"] = cosine(previous, led)
         expected, _ = compare_counts(previous / self.dispersion, led / self.dispersion)
@@ -153,7 +155,7 @@ class SlidingLeaders(Result):
 
     @cached_property
     def _offsets(self) -> Floats:
-        """The start of each window, in seconds from the start of the recording."""
+        """The start of each window, in observed seconds from the start of the recording."""
         room = self.leaders.bursts.recording.duration_s - self.window_s
         n = int(room / self.step_s + 1e-6) + 1 if self.step_s else 0
         return np.arange(n, dtype=np.float64) * self.step_s
@@ -170,7 +172,7 @@ class SlidingLeaders(Result):
         recording = self.leaders.bursts.recording
         edges, place = np.unique(np.append(offsets, offsets + self.window_s), return_inverse=True)
         tolerance = 2 * time_tolerance(recording.times)
-        times = recording.start_s + edges - tolerance
+        times = recording_clock(recording, recording.start_s + edges) - tolerance
         times[edges >= recording.duration_s - tolerance] = np.inf
         return times, place[: len(offsets)], place[len(offsets) :]
 

@@ -24,7 +24,7 @@ def raster_data(leaders: Leaders) -> dict[str, Any]:
         firsts = np.linspace(0, recording.n_spikes - length, _STRETCHES).astype(np.int64)
     rows = (firsts[:, None] + np.arange(length)).ravel()
 
-    tick = max(_FINEST_TICK_S, recording.duration_s / 4e9)
+    tick = max(_FINEST_TICK_S, (recording.stop_s - origin) / 4e9)
     steps = np.diff(np.rint((times[rows] - origin) / tick).astype(np.int64), prepend=0)
     who = recording.electrode_index[rows].astype(np.int64) << 2 | bursts.spike_classes[rows]
     # Byte by byte across the spikes, so that the mostly empty high bytes compress to nothing.
@@ -38,7 +38,7 @@ def raster_data(leaders: Leaders) -> dict[str, Any]:
         "spikes": base64.b64encode(zlib.compress(planes, 1)).decode(),
         "tick": tick,
         "origin": origin,
-        "duration": max(recording.duration_s, 1e-3),
+        "duration": max(recording.stop_s - origin, 1e-3),
         "leftOut": left_out.tolist(),
         "labels": recording.labels.tolist(),
         "confirmed": leaders.confirmed,

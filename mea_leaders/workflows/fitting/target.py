@@ -9,6 +9,7 @@ import quantities as pq
 from mea_leaders.analysis.bursts.detection import Bursts, find_bursts
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.core.layout import GRID_PITCH_UM, Layout, get_layout
+from mea_leaders.core.observed import recording_clock
 from mea_leaders.core.recording import Recording
 from mea_leaders.simulators.integrate_and_fire.model import MODEL
 from mea_leaders.utils.arrays import Floats
@@ -109,8 +110,8 @@ def _why_unfit(bursts: Bursts) -> str:
 def _part(recording: Recording, seed: int, notes: list[str]) -> Recording:
     if recording.duration_s > _LONGEST_S:
         notes.append(f"Only the first hour of {span(recording.duration_s)} is used.")
-        start = recording.start_s
-        recording = recording.between(start * pq.s, (start + _LONGEST_S) * pq.s)
+        start, stop = recording_clock(recording, recording.start_s + np.array([0, _LONGEST_S]))
+        recording = recording.between(start * pq.s, stop * pq.s)
     firing = recording.labels[recording.spike_counts > 0]
     if len(firing) > MOST_ELECTRODES:
         notes.append(
