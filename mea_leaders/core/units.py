@@ -15,7 +15,7 @@ import quantities as pq
 from mea_leaders.utils.arrays import Floats
 from mea_leaders.utils.errors import ParameterError
 
-_DIMENSIONS = {"s": "a time", "day": "a time", "um": "a length"}
+_DIMENSIONS = dict.fromkeys(["ms", "s", "h", "day"], "a time") | {"um": "a length"}
 # Conversion factors by the names of both units, since quantities takes a millisecond to find one.
 _FACTORS = {("s", "s"): 1.0, ("ms", "s"): 1e-3, ("us", "s"): 1e-6}
 
@@ -29,7 +29,7 @@ def in_unit(values: Any, unit: str, name: str) -> Floats:
         A quantity, a time span such as a ``timedelta``, or nested lists of them. Plain numbers are
         taken to be in ``unit`` already.
     unit
-        ``"s"``, ``"day"`` or ``"um"``.
+        The name of a unit in ``quantities``, such as ``"s"`` or ``"um"``.
     name
         What an error message calls the values.
 
@@ -79,7 +79,7 @@ def _rescaled(values: Any, own_unit: str, unit: str, name: str) -> Floats:
             one = values.units if isinstance(values, pq.Quantity) else pq.Quantity(1.0, own_unit)
             _FACTORS[own_unit, unit] = float(one.rescale(unit).magnitude)
         except (LookupError, TypeError, ValueError):
-            wanted = _DIMENSIONS[unit]
+            wanted = _DIMENSIONS.get(unit, f"convertible to {unit}")
             raise ParameterError(f"{name} must be {wanted}, but is in {own_unit}.") from None
     factor = _FACTORS[own_unit, unit]
     magnitude = np.asarray(getattr(values, "magnitude", values), dtype=np.float64)

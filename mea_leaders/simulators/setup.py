@@ -18,12 +18,16 @@ import quantities as pq
 import tomli_w
 
 from mea_leaders.core.layout import Layout
-from mea_leaders.core.units import duration_seconds, seconds
+from mea_leaders.core.units import duration_seconds, in_unit, unit_of
 from mea_leaders.utils.errors import ParameterError, unknown_name
 
 SETUP_VERSION = 1
 _TOP_LEVEL = ("format_version", "model", "preset", "duration_s", "seed", "mea", "parameters")
-_PER_SECOND = {"_ms": 1e3, "_s": 1.0, "_h": 1 / 3600, "_days": 1 / 86400}
+# The unit that each ending of a parameter's name stands for.
+_UNITS = {
+    "ms": "ms", "s": "s", "h": "h", "days": "day", "hz": "Hz", "um": "um", "mm": "mm",
+    "mv": "mV", "pa": "pA", "pf": "pF", "ns": "nS",
+}  # fmt: skip
 
 
 def parameter(
@@ -152,7 +156,14 @@ def check_version(path: Path, stored: Mapping[str, Any]) -> None:
         )
 
 
+def as_list(values: Any) -> list[Any]:
+    """The items of a list or array, each with its own unit, or a single value in a list."""
+    is_many = isinstance(values, list | tuple) or np.ndim(values) > 0
+    return list(values) if is_many else [values]
+
+
 def converted(name: str, value: Any, kind: Any) -> Any:
+    """Convert text, a number or a quantity to the type ``kind``, in the unit that ends ``name``."""
     if isinstance(kind, types.UnionType):
         if value is None or (isinstance(value, str) and value.strip().lower() == "none"):
             return None
@@ -160,9 +171,9 @@ def converted(name: str, value: Any, kind: Any) -> Any:
     if get_origin(kind) is tuple:
         if isinstance(value, str):
             value = [part for part in value.strip("[]() ").split(",") if part.strip()]
-        parts = value if np.ndim(value) else [value]
+        parts = as_list(value)
         return tuple(converted(name, part, get_args(kind)[0]) for part in parts)
-    if isinstance(value, pq.Quantity):
+    if unit_of(value):
         value = _in_own_unit(name, value)
     if kind is str and isinstance(value, str | Path | Integral):
         return str(value).strip()
@@ -181,11 +192,11 @@ def converted(name: str, value: Any, kind: Any) -> Any:
     raise ParameterError(f"{name} must be {wanted[kind]}, got {value!r}.")
 
 
-def _in_own_unit(name: str, value: pq.Quantity) -> float:
-    for suffix, per_second in _PER_SECOND.items():
-        if name.endswith(suffix) and not name.endswith(f"_per{suffix}"):
-            return seconds(value, name) * per_second
-    raise ParameterError(f"{name} takes a plain number, got {value}.")
+def _in_own_unit(name: str, value: Any) -> float:
+    stem, _, ending = name.rpartition("_")
+    if ending not in _UNITS or stem.endswith("_per") or np.ndim(value):
+        raise ParameterError(f"{name} takes a plain number, got {value}.")
+    return float(in_unit(value, _UNITS[ending], name))
 
 
 def check_range(name: str, value: Any, rules: Mapping[str, Any]) -> None:

@@ -164,9 +164,34 @@ def through_array(
 ) -> Recording:
     """Record a whole simulated network, from any simulator, with a virtual array.
 
-    ``mea`` is a layout, or ``"subset"`` for 60 neurons drawn at random; ``settings`` are the
-    ``mea_*`` parameters. The electrode table names the neurons behind each electrode in
-    ``neurons``, nearest first, and has the nearest one's own columns as ``nearest_*``.
+    Parameters
+    ----------
+    neurons
+        A recording with an electrode for each neuron, and their positions.
+    mea
+        A layout, or ``"subset"`` for 60 neurons drawn at random.
+    seed
+        It decides which neurons are recorded, and the missed and false spikes.
+    **settings
+        The ``mea_*`` parameters, as listed in ``docs/lif.md``.
+
+    Returns
+    -------
+    Recording
+        The electrode table names each electrode's ``neurons``, nearest first, and has the nearest
+        one's own columns as ``nearest_*``.
+
+    References
+    ----------
+    Zbinden (2011), Journal of Computational Neuroscience 31, 285-304, for the subset of 60 neurons.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import quantities as pq
+    >>> network = ml.simulators.lif(preset="culture", duration=5 * pq.s)
+    >>> ml.simulators.through_array(network, "mcs-8x8").n_electrodes
+    60
     """
     names = [item.name for item in fields(ArrayParameters)]
     for name in settings.keys() - names:

@@ -5,19 +5,61 @@ from difflib import get_close_matches
 
 
 class MeaLeadersError(Exception):
-    """Base of every error that is the input's fault and not a bug."""
+    """The base class of every error that is caused by the input, and not by a bug.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> try:
+    ...     ml.load("missing.h5")
+    ... except ml.MeaLeadersError as error:
+    ...     print(type(error).__name__)
+    ReadError
+    """
 
 
 class ParameterError(MeaLeadersError, ValueError):
-    """An argument, option or set-up value makes no sense."""
+    """An argument, option or set-up value is not valid.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> try:
+    ...     ml.simulators.lif(neurons=0)
+    ... except ml.ParameterError as error:
+    ...     print(error)
+    neurons must be at least 1 and at most 4,000,000, got 0.
+    """
 
 
 class ReadError(MeaLeadersError):
-    """A file cannot be read as a recording."""
+    """A file cannot be read as a recording.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> try:
+    ...     ml.load("missing.h5")
+    ... except ml.ReadError as error:
+    ...     print(error)
+    missing.h5: ...
+    """
 
 
 class OutputError(MeaLeadersError):
-    """A result cannot be written where it was asked for."""
+    """A result cannot be written where it was asked for.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> from pathlib import Path
+    >>> Path("not-a-folder").touch()
+    >>> try:
+    ...     ml.save(ml.simulators.planted(), "not-a-folder/culture.h5")
+    ... except ml.OutputError as error:
+    ...     print(error)
+    not-a-folder...
+    """
 
 
 def unknown_name(kind: str, name: object, choices: Iterable[str]) -> ParameterError:

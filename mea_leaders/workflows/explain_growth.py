@@ -61,12 +61,41 @@ def explain_growth(
     body: DegreesLike | None = None,
     seed: int = 0,
 ) -> ExplainedGrowth:
-    """The in-degree tail, or else the course of the threshold, that explains a recording's growth.
+    """Find the in-degree tail, or the changing threshold, that explains pre-burst growth.
 
-    The data cannot tell the two apart (Eckmann et al. 2010, Discussion). Only the rate of growth is
-    measured, by ``preburst_growth``. The length of a model ``step``, the ``quorum``, the
-    ``seed_fraction`` and the in-degrees ``body`` under a changing threshold are assumptions, by
-    default the paper's; see ``simulators.percolation.explain_growth_rate``.
+    The data cannot tell the two apart. Only the rate of growth is measured; the other arguments are
+    assumptions, by default the paper's.
+
+    Parameters
+    ----------
+    data
+        A recording, its ``Bursts``, or the result of ``preburst_growth``.
+    step
+        The length of a model step, with its unit.
+    quorum
+        The number of active inputs that make a node fire.
+    seed_fraction
+        The share of the nodes that are active at step 0.
+    body
+        The in-degrees under a changing threshold. By default they are the paper's Gaussian.
+    seed
+        The seed of the interval of the measured rate.
+
+    Returns
+    -------
+    ExplainedGrowth
+        A ``table`` of both explanations, for the measured rate and for each end of its interval.
+
+    References
+    ----------
+    Eckmann, Moses, Stetter, Tlusty and Zbinden (2010), Frontiers in Computational Neuroscience 4,
+    132, Discussion.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> ml.explain_growth(ml.simulators.planted()).table.index.tolist()
+    ['estimate', 'low', 'high']
     """
     step_ms = 1000 * duration_seconds(step, "step")
     m, f, degrees = checked_assumptions(quorum, seed_fraction, body)

@@ -151,16 +151,32 @@ def has_wiring(recording: Recording) -> bool:
 def explain_leaders(bursts: AnalysisInput) -> Wiring:
     """Fit and predict the leadership of model neurons from their own properties.
 
-    The electrode table needs the columns ``excitatory``, ``threshold_z`` (in standard deviations
-    from the mean), ``excitatory_targets``, ``inhibitory_targets``, ``excitatory_sources`` and
-    ``inhibitory_sources``, as ``simulators.lif`` writes them. Without them every figure is NaN.
-    The paper's bursts are ``find_bursts(recording, "100,15,5")``.
+    Parameters
+    ----------
+    bursts
+        A simulated network with an electrode per neuron, or its ``Bursts`` or ``Leaders``. The
+        paper's bursts are ``find_bursts(recording, "100,15,5")``. The electrode table needs the
+        columns ``excitatory``, ``threshold_z`` (in standard deviations from the mean),
+        ``excitatory_targets``, ``inhibitory_targets``, ``excitatory_sources`` and
+        ``inhibitory_sources``, as ``simulators.lif`` writes them.
+
+    Returns
+    -------
+    Wiring
+        The fitted ``coefficients`` and the success of the ``predictions``. Every figure is NaN if
+        those columns are missing.
+
+    References
+    ----------
+    Zbinden (2011), Journal of Computational Neuroscience 31, 285-304, sections 4.3 and 4.4.
 
     Examples
     --------
-    >>> import mea_leaders as ml, quantities as pq
-    >>> model = ml.simulators.lif(duration=30 * pq.s)
-    >>> fit = explain_leaders(ml.find_bursts(model, "100,15,5")).coefficients["fit"]
+    >>> import mea_leaders as ml
+    >>> import quantities as pq
+    >>> network = ml.simulators.lif(duration=10 * pq.s)
+    >>> wiring = ml.explain_leaders(ml.find_bursts(network, "100,15,5"))
+    >>> fit = wiring.coefficients["fit"]
     >>> bool(fit["threshold_z"] < 0 < fit["excitatory"])
     True
     """
@@ -201,11 +217,33 @@ def explain_leaders(bursts: AnalysisInput) -> Wiring:
 
 
 def neurons_behind(electrodes: AnalysisInput, neurons: AnalysisInput) -> pd.DataFrame:
-    """Whether the leading electrodes of a virtual array sit on leading neurons.
+    """Tell whether the leading electrodes of a virtual array record leading neurons.
 
-    ``electrodes`` are the leaders of ``simulators.through_array(network, ...)``, and ``neurons``
-    those of ``network`` itself. Each electrode has its own ``leader`` and ``confirmed``, whether
-    it ``hears_leader`` and ``hears_confirmed``, and the ``best_neuron_score`` that it hears.
+    Parameters
+    ----------
+    electrodes
+        The result of ``simulators.through_array(network, ...)``, or its ``Leaders``.
+    neurons
+        ``network`` itself, or its ``Leaders``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each electrode: its own ``leader`` and ``confirmed``, whether it ``hears_leader`` and
+        ``hears_confirmed``, and the ``best_neuron_score`` among its neurons.
+
+    References
+    ----------
+    Zbinden (2011), Journal of Computational Neuroscience 31, 285-304.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import quantities as pq
+    >>> network = ml.simulators.lif(preset="culture", duration=30 * pq.s)
+    >>> array = ml.simulators.through_array(network, "mcs-8x8")
+    >>> ml.neurons_behind(array, network).shape
+    (60, 5)
     """
     seen, truth = as_leaders(electrodes), as_leaders(neurons).table
     array = seen.bursts.recording.electrodes

@@ -32,17 +32,80 @@ _MOST_CURVES, _MOST_POINTS = 40, 600
 
 
 def propagation_graph(hierarchy: Hierarchy, *, ax: Axes | None = None) -> Axes:
-    """The neurons by layer and order of firing, with the synapses from one layer to the next."""
+    """Draw the neurons by layer and order of firing, with the synapses between layers.
+
+    Parameters
+    ----------
+    hierarchy
+        From ``spiking_hierarchy``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> from mea_leaders.simulators import adaptive_exponential
+    >>> hierarchy = adaptive_exponential.spiking_hierarchy(ml.simulators.adex(preset="wu-case-4"))
+    >>> ml.plot.propagation_graph(hierarchy).get_ylabel()
+    'layer'
+    """
     return draw(propagation_chart(hierarchy), ax)
 
 
 def time_differences(hierarchy: Hierarchy, *, ax: Axes | None = None) -> Axes:
-    """TD(k): how far the synapses have moved each neuron's k-th spike."""
+    """Plot TD(k), the time by which the synapses have moved each neuron's k-th spike.
+
+    Parameters
+    ----------
+    hierarchy
+        From ``spiking_hierarchy``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> from mea_leaders.simulators import adaptive_exponential
+    >>> hierarchy = adaptive_exponential.spiking_hierarchy(ml.simulators.adex(preset="wu-case-4"))
+    >>> ml.plot.time_differences(hierarchy).get_ylabel()
+    'TD (ms)'
+    """
     return draw(differences_chart(hierarchy), ax)
 
 
 def firing_pattern_map(patterns: FiringPatterns, *, ax: Axes | None = None) -> Axes:
-    """The CV of the intervals by reset and current, with the border of bursting."""
+    """Draw the CV of a neuron's intervals by reset and current, with the border of bursting.
+
+    Parameters
+    ----------
+    patterns
+        From ``firing_patterns``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> from mea_leaders.simulators import adaptive_exponential
+    >>> patterns = adaptive_exponential.firing_patterns(reset_mv=[-57, -44], current_pa=[660, 700])
+    >>> ml.plot.firing_pattern_map(patterns).get_title()
+    'Firing patterns'
+    """
     return draw(pattern_chart(patterns), ax)
 
 

@@ -31,22 +31,107 @@ _STEP = Axis("step", whole_numbers=True)
 
 
 def cascade_growth(courses: Course | Mapping[str, Course], *, ax: Axes | None = None) -> Axes:
-    """The active fraction and its increase, of one cascade or theory, or of several by name."""
+    """Plot the active fraction of a quorum network, and its increase per step.
+
+    Parameters
+    ----------
+    courses
+        A cascade or a mean-field course, or several by name.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> from mea_leaders.simulators import percolation
+    >>> degrees = percolation.Degrees.gaussian_with_tail()
+    >>> ml.plot.cascade_growth(percolation.mean_field(degrees)).get_title()
+    'Growth of the activity'
+    """
     return draw(growth_chart(courses if isinstance(courses, Mapping) else {"active": courses}), ax)
 
 
 def firing_by_degree(cascade: Cascade, *, ax: Axes | None = None) -> Axes:
-    """The in-degrees of the nodes that fire at each step."""
+    """Plot the in-degrees of the nodes that fire at each step.
+
+    Parameters
+    ----------
+    cascade
+        From ``RandomGraph.ignite``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> from mea_leaders.simulators import percolation
+    >>> degrees = percolation.Degrees.gaussian_with_tail()
+    >>> cascade = percolation.RandomGraph(degrees, nodes=5000).ignite(seed_fraction=0.02)
+    >>> ml.plot.firing_by_degree(cascade).get_ylabel()
+    'in-degree'
+    """
     return draw(firing_chart(cascade), ax)
 
 
 def explaining_tail(explanations: GrowthExplanations | None, *, ax: Axes | None = None) -> Axes:
-    """The in-degrees that explain a rate of growth under a constant quorum."""
+    """Plot the in-degrees that explain a rate of growth under a constant quorum.
+
+    Parameters
+    ----------
+    explanations
+        From ``explain_growth_rate``, or the ``explanations`` of ``explain_growth``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> from mea_leaders.simulators import percolation
+    >>> explanations = percolation.explain_growth_rate(0.045)
+    >>> ml.plot.explaining_tail(explanations).get_xlabel()
+    'in-degree'
+    """
     return draw(tail_chart(explanations), ax)
 
 
 def explaining_quorum(explanations: GrowthExplanations | None, *, ax: Axes | None = None) -> Axes:
-    """The course of the quorum that explains a rate of growth without a tail."""
+    """Plot the course of the quorum that explains a rate of growth without a tail.
+
+    Parameters
+    ----------
+    explanations
+        From ``explain_growth_rate``, or the ``explanations`` of ``explain_growth``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> from mea_leaders.simulators import percolation
+    >>> explanations = percolation.explain_growth_rate(0.045)
+    >>> ml.plot.explaining_quorum(explanations).get_ylabel()
+    'active inputs needed'
+    """
     return draw(quorum_chart(explanations), ax)
 
 

@@ -128,15 +128,83 @@ def wiring_profile_chart(result: Wiring) -> Chart:
 
 
 def wiring_scores(result: Wiring, *, against: str = "equation_7", ax: Axes | None = None) -> Axes:
-    """Each neuron's score against a prediction or a property: a column of ``result.table``."""
+    """Plot each model neuron's leadership score against a prediction or a property.
+
+    Parameters
+    ----------
+    result
+        From ``explain_leaders``.
+    against
+        A column of ``result.table``, such as ``own_fit`` or ``threshold_z``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import quantities as pq
+    >>> network = ml.simulators.lif(duration=10 * pq.s)
+    >>> wiring = ml.explain_leaders(ml.find_bursts(network, "100,15,5"))
+    >>> ml.plot.wiring_scores(wiring).get_xlabel()
+    'Score predicted by Eq. 7'
+    """
     return draw(wiring_scores_chart(result, against), ax)
 
 
 def wiring_coefficients(result: Wiring, *, ax: Axes | None = None) -> Axes:
-    """The fitted weight of each property, beside the paper's."""
+    """Plot the fitted weight of each neuron property, beside that of Zbinden (2011).
+
+    Parameters
+    ----------
+    result
+        From ``explain_leaders``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import quantities as pq
+    >>> network = ml.simulators.lif(duration=10 * pq.s)
+    >>> wiring = ml.explain_leaders(ml.find_bursts(network, "100,15,5"))
+    >>> ml.plot.wiring_coefficients(wiring).get_title()
+    'How much each property counts'
+    """
     return draw(wiring_coefficients_chart(result), ax)
 
 
 def wiring_profile(result: Wiring, *, ax: Axes | None = None) -> Axes:
-    """Inputs and outputs against position in the burst."""
+    """Plot the inputs and outputs of the firing neurons against time in the burst.
+
+    Parameters
+    ----------
+    result
+        From ``explain_leaders``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import quantities as pq
+    >>> network = ml.simulators.lif(duration=10 * pq.s)
+    >>> wiring = ml.explain_leaders(ml.find_bursts(network, "100,15,5"))
+    >>> ml.plot.wiring_profile(wiring).get_title()
+    'Connections along the burst'
+    """
     return draw(wiring_profile_chart(result), ax)

@@ -70,5 +70,26 @@ def similarity_matrix_chart(pairs: pd.DataFrame) -> Chart:
 
 
 def trigger_shares(result: TriggerChange, *, ax: Axes | None = None) -> Axes:
-    """Each main trigger's share of the bursts, before and after."""
+    """Plot each main trigger's share of the bursts, before and after.
+
+    Parameters
+    ----------
+    result
+        From ``trigger_change``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import quantities as pq
+    >>> change = ml.trigger_change(ml.simulators.planted(), at=150 * pq.s)
+    >>> ml.plot.trigger_shares(change).has_data()
+    True
+    """
     return draw(change_chart(result), ax)

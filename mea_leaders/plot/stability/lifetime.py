@@ -106,12 +106,56 @@ def leadership_chart(result: Lifetimes, culture: str | None = None) -> Chart:
 
 
 def leader_survival(result: Lifetimes, *, ax: Axes | None = None) -> Axes:
-    """The survival of leaders, with the fitted half-life and the paper's run lengths."""
+    """Plot the survival of leaders, with the fitted half-life and the paper's run lengths.
+
+    Parameters
+    ----------
+    result
+        From ``leader_lifetimes``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> days = [ml.simulators.planted(half_life_h=30, age_days=day, culture_seed=1, seed=day)
+    ...         for day in (14, 15, 16)]
+    >>> ml.plot.leader_survival(ml.leader_lifetimes(days)).get_title()
+    'How long leaders last'
+    """
     return draw(survival_chart(result), ax)
 
 
 def leaders_by_day(
     result: Lifetimes, culture: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Which electrodes lead in each recording of one culture."""
+    """Draw which electrodes lead in each recording of one culture.
+
+    Parameters
+    ----------
+    result
+        From ``leader_lifetimes``.
+    culture
+        The culture to draw, if there are several.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> days = [ml.simulators.planted(half_life_h=30, age_days=day, culture_seed=1, seed=day)
+    ...         for day in (14, 15, 16)]
+    >>> ml.plot.leaders_by_day(ml.leader_lifetimes(days)).get_ylabel()
+    'Electrode'
+    """
     return draw(leadership_chart(result, culture), ax)

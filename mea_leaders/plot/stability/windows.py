@@ -94,12 +94,56 @@ def _time_axis(result: SlidingLeaders) -> Axis:
 def sliding_scores(
     result: SlidingLeaders, *, at: pq.Quantity | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The main leaders' scores over time (Fig. 5). ``at`` marks a stimulus or a drug."""
+    """Plot the main leaders' scores over time, as in Fig. 5 of Eckmann et al. (2008).
+
+    Parameters
+    ----------
+    result
+        From ``sliding_leaders``.
+    at
+        A time to mark, with its unit, such as that of a stimulus or a drug.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> windows = ml.sliding_leaders(ml.simulators.planted())
+    >>> ml.plot.sliding_scores(windows).get_title()
+    'Leadership over time'
+    """
     return draw(scores_chart(result, None if at is None else seconds(at, "at")), ax)
 
 
 def sliding_similarity(
     result: SlidingLeaders, *, at: pq.Quantity | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The trigger similarity of adjacent windows over time. ``at`` marks a stimulus or a drug."""
+    """Plot the trigger similarity of adjacent windows over time.
+
+    Parameters
+    ----------
+    result
+        From ``sliding_leaders``.
+    at
+        A time to mark, with its unit, such as that of a stimulus or a drug.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> windows = ml.sliding_leaders(ml.simulators.planted())
+    >>> ml.plot.sliding_similarity(windows).get_title()
+    'Stability of the triggers'
+    """
     return draw(similarity_chart(result, None if at is None else seconds(at, "at")), ax)

@@ -61,17 +61,33 @@ class OwnBursts:
 
 
 def synchrony(recording: RecordingLike) -> pd.Series:
-    """The synchronisation parameter δ(n) of Wu et al. (2021) in ms, indexed by burst from 1.
+    """Compute the synchronisation parameter δ(n) of each burst.
 
     For each of the K spikes of every neuron's n-th burst, take the standard deviation over the N
-    neurons and divide by sqrt(N - 1); δ(n) is the mean over the K. It is NaN where the neurons do
-    not all fire the same K. It is meant for neurons that all burst once in every cycle: under
-    strong noise, the n-th bursts of two neurons come to lie in different cycles.
+    neurons and divide by sqrt(N - 1); δ(n) is the mean over the K. It is meant for neurons that all
+    burst once in every cycle: under strong noise, the n-th bursts of two neurons come to lie in
+    different cycles.
+
+    Parameters
+    ----------
+    recording
+        A recording with an electrode for each neuron.
+
+    Returns
+    -------
+    pandas.Series
+        δ in ms, indexed by burst from 1. It is NaN where the neurons do not all fire the same K.
+
+    References
+    ----------
+    Wu, Lin and Zhang (2021).
 
     Examples
     --------
-    >>> from mea_leaders.simulators.adaptive_exponential.model import adex
-    >>> round(float(synchrony(adex(preset="wu-case-6"))[100]), 4)
+    >>> import mea_leaders as ml
+    >>> from mea_leaders.simulators import adaptive_exponential
+    >>> delta = adaptive_exponential.synchrony(ml.simulators.adex(preset="wu-case-6"))
+    >>> round(float(delta[100]), 4)
     0.5552
     """
     data = as_recording(recording)

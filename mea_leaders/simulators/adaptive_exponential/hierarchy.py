@@ -32,11 +32,31 @@ PRIMARY_TD = 0.1 * pq.ms
 class Hierarchy:
     """The order of firing in one burst. Made by ``spiking_hierarchy``.
 
-    ``table`` has a row per neuron: ``initial_mv``, ``degree`` (the paper's d), ``lag_ms`` after the
-    burst's first spike, ``order`` (1 is first, and ties share a place), ``time_difference_ms``
-    (TD), ``layer`` (0 is primary; NaN if no primary neuron reaches it) and ``stimuli`` (dr, its
-    inputs from the layer above). ``propagation`` is the spiking propagation graph, as rows of
-    source and target. ``time_differences`` has TD(k) in ms, with a column per neuron.
+    Attributes
+    ----------
+    burst
+        The number of the burst, from 1.
+    delta_ms
+        Its synchronisation parameter δ.
+    table
+        A row per neuron: ``initial_mv``, ``degree`` (the paper's d), ``lag_ms`` after the burst's
+        first spike, ``order`` (1 is first, and ties share a place), ``time_difference_ms`` (TD),
+        ``layer`` (0 is primary; NaN if no primary neuron reaches it) and ``stimuli`` (dr, its
+        inputs from the layer above).
+    propagation
+        The spiking propagation graph, as rows of source and target.
+    time_differences
+        TD(k) in ms, with a column per neuron.
+    notes
+        Caveats, as sentences.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> from mea_leaders.simulators import adaptive_exponential
+    >>> hierarchy = adaptive_exponential.spiking_hierarchy(ml.simulators.adex(preset="wu-case-4"))
+    >>> len(hierarchy.table)
+    7
     """
 
     burst: int
@@ -75,6 +95,8 @@ def spiking_hierarchy(
 
     Parameters
     ----------
+    recording
+        From ``adex``, without an array.
     burst
         Counted from 1; by default the last one that is complete. Lags and TD are those of each
         neuron's first spike in it.
@@ -82,11 +104,24 @@ def spiking_hierarchy(
         ``"paper"`` goes down the initial potentials from the highest, as far as the median, for as
         long as |TD| is at most ``max_difference``. ``"highest"`` takes the highest initial
         potential whatever its TD, which suits the converged integrator. Or list the neurons.
+    max_difference
+        The largest |TD| of a primary neuron, with its unit.
+
+    Returns
+    -------
+    Hierarchy
+        The ``primary`` neurons, and a ``table`` of each neuron's layer and lag.
+
+    References
+    ----------
+    Wu, Lin and Zhang (2021), sections 2.2 and 3.2.
 
     Examples
     --------
-    >>> from mea_leaders.simulators.adaptive_exponential.model import adex
-    >>> spiking_hierarchy(adex(preset="wu-case-4"), burst=100).primary
+    >>> import mea_leaders as ml
+    >>> from mea_leaders.simulators import adaptive_exponential
+    >>> recording = ml.simulators.adex(preset="wu-case-4")
+    >>> adaptive_exponential.spiking_hierarchy(recording, burst=100).primary
     [0, 6]
     """
     data = as_recording(recording)

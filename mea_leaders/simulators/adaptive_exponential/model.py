@@ -27,19 +27,41 @@ def adex(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Recording:
-    """Simulate adaptive exponential neurons coupled by conductances (Wu, Lin and Zhang 2021).
+    """Simulate adaptive exponential neurons that are coupled by conductances.
 
-    ``settings`` are the fields of ``AdexParameters``. The presets ``wu-case-1`` to ``wu-case-6``
-    are the paper's Table 1 and use its Euler scheme; otherwise the integrator is the converged one.
-    The default duration is 12 s, a little over 100 bursts.
+    Parameters
+    ----------
+    preset
+        ``"wu-case-1"`` to ``"wu-case-6"`` are the paper's Table 1, with its Euler scheme. Without a
+        preset the integrator is the converged one.
+    config
+        A TOML set-up file. It overrides the preset, and the other arguments override it.
+    duration
+        The time to simulate, with its unit. The default is 12 s, a little over 100 bursts.
+    seed
+        The same seed gives the same spikes. The default is 0.
+    mea
+        A layout whose electrodes each record ``neurons_per_electrode`` random neurons. Without it,
+        each neuron is an electrode, labelled from 0.
+    progress
+        A function that is called with the share of the work that is done.
+    **settings
+        Model parameters, as listed in ``docs/adex.md``.
 
-    Each neuron is an electrode, labelled from 0. With ``mea``, each electrode hears
-    ``neurons_per_electrode`` neurons drawn at random.
+    Returns
+    -------
+    Recording
+        The spikes.
+
+    References
+    ----------
+    Wu, Lin and Zhang (2021).
 
     Examples
     --------
+    >>> import mea_leaders as ml
     >>> import quantities as pq
-    >>> adex(preset="wu-case-1", duration=1 * pq.s)
+    >>> ml.simulators.adex(preset="wu-case-1", duration=1 * pq.s)
     <Recording: 189 spikes on 7 electrodes, 0 to 1 s>
     """
     setup = MODEL.setup(

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from mea_leaders.simulators.adaptive_exponential.network import Network
 from mea_leaders.simulators.adaptive_exponential.parameters import MODEL
 from mea_leaders.simulators.inputs import checked
+from mea_leaders.simulators.setup import as_list
 from mea_leaders.utils.arrays import Floats
 from mea_leaders.utils.errors import ParameterError
 
@@ -24,7 +25,24 @@ _FEWEST_INTERVALS = 6
 
 @dataclass(frozen=True, eq=False)
 class FiringPatterns:
-    """Made by ``firing_patterns``. ``table`` has the CV, by current (rows) and reset (columns)."""
+    """The regularity of an isolated neuron's firing. Made by ``firing_patterns``.
+
+    Attributes
+    ----------
+    table
+        The CV of the interspike intervals, by current (rows) and reset (columns).
+    simulation
+        The set-up that was used.
+    notes
+        Caveats, as sentences.
+
+    Examples
+    --------
+    >>> from mea_leaders.simulators import adaptive_exponential
+    >>> patterns = adaptive_exponential.firing_patterns(reset_mv=[-57, -44], current_pa=660)
+    >>> patterns.boundary_mv.tolist()
+    [-50.5]
+    """
 
     table: pd.DataFrame
     simulation: dict[str, Any]
@@ -50,20 +68,40 @@ def firing_patterns(
     seed: int | None = None,
     **settings: Any,
 ) -> FiringPatterns:
-    """The CV of a lone neuron's intervals (Eq. 2), for every pair of these resets and currents.
+    """Compute the CV of an isolated neuron's intervals, over a grid of resets and currents.
 
     The first third of the intervals is dropped as a transient. Of the rest, whole cycles are used,
-    from one long interval up to the last. NaN for a neuron that hardly fires.
+    from one long interval up to the last.
+
+    Parameters
+    ----------
+    reset_mv, current_pa
+        The values of the grid, as plain numbers or with units.
+    duration
+        The time to simulate, with its unit. The default is 12 s.
+    seed
+        The same seed gives the same spikes. The default is 0.
+    **settings
+        Model parameters, as listed in ``docs/adex.md``.
+
+    Returns
+    -------
+    FiringPatterns
+        The ``table`` of CVs, with NaN for a neuron that hardly fires.
+
+    References
+    ----------
+    Wu, Lin and Zhang (2021), Eq. 2 and Fig. 1.
 
     Examples
     --------
-    >>> firing_patterns(reset_mv=[-57, -44], current_pa=660).table.round(3).to_numpy()
+    >>> from mea_leaders.simulators import adaptive_exponential
+    >>> patterns = adaptive_exponential.firing_patterns(reset_mv=[-57, -44], current_pa=660)
+    >>> patterns.table.round(3).to_numpy()
     array([[0.   , 1.391]])
     """
-    resets, currents = (
-        np.unique([checked(name, value) for value in np.ravel(values)])
-        for name, values in {"reset_mv": reset_mv, "current_pa": current_pa}.items()
-    )
+    resets = np.unique([checked("reset_mv", value) for value in as_list(reset_mv)])
+    currents = np.unique([checked("current_pa", value) for value in as_list(current_pa)])
     if not (len(resets) and len(currents)):
         raise ParameterError("reset_mv and current_pa each need one value or more.")
     lone = {"neurons": len(resets) * len(currents), "neighbours": 0}
@@ -103,10 +141,35 @@ def traces(
     seed: int | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """V and w after every ``step_ms``, in the network that ``adex`` simulates from these arguments.
+    """Sample the potential V and adaptation current w of the network that ``adex`` simulates.
 
-    The index is ``time_ms``. ``result["v_mv"]`` and ``result["w_pa"]`` have a column per neuron.
-    A spike shows as the reset: its upstroke falls between two samples.
+    A spike shows as the reset, since its upstroke falls between two samples.
+
+    Parameters
+    ----------
+    duration
+        The time to simulate, with its unit.
+    preset, config, seed
+        As for ``adex``.
+    **settings
+        Model parameters, as listed in ``docs/adex.md``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per ``step_ms``, indexed by ``time_ms``. ``result["v_mv"]`` and ``result["w_pa"]``
+        have a column per neuron.
+
+    References
+    ----------
+    Wu, Lin and Zhang (2021).
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from mea_leaders.simulators import adaptive_exponential
+    >>> adaptive_exponential.traces(duration=10 * pq.ms)["v_mv"].shape
+    (100, 7)
     """
     setup = MODEL.setup(
         preset=preset, config=config, duration=duration, seed=seed, settings=settings

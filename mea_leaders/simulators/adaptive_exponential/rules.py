@@ -36,13 +36,30 @@ _RESAMPLES = 2000
 
 @dataclass(frozen=True, eq=False)
 class OrderingRules:
-    """Made by ``ordering_rules``.
+    """How often each ordering rule holds. Made by ``ordering_rules``.
 
-    ``table`` has a row per rule: the ``networks`` and ``pairs`` of neurons that it speaks of, and
-    the shares of these pairs in which it ``holds``, that are ``tied`` and that are ``reversed``.
-    ``holds_low`` and ``holds_high`` are a 95% interval from resampling whole networks, and
-    ``never_reversed`` is the share of networks without a counter-example. ``networks`` has a row
-    per network: its ``seed`` for ``adex``, ``primary_neurons``, ``layers`` and ``delta_ms``.
+    Attributes
+    ----------
+    table
+        A row per rule: the ``networks`` and ``pairs`` of neurons that it applies to, and the shares
+        of these pairs in which it ``holds``, that are ``tied`` and that are ``reversed``.
+        ``holds_low`` and ``holds_high`` are a 95% bootstrap interval over networks, and
+        ``never_reversed`` is the share of networks without a counter-example.
+    networks
+        A row per network: its ``seed`` for ``adex``, ``primary_neurons``, ``layers`` and
+        ``delta_ms``.
+    simulation
+        The set-up that was used.
+    notes
+        Caveats, as sentences.
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from mea_leaders.simulators import adaptive_exponential
+    >>> rules = adaptive_exponential.ordering_rules(networks=2, duration=1 * pq.s)
+    >>> len(rules.networks)
+    2
     """
 
     table: pd.DataFrame
@@ -73,19 +90,47 @@ def ordering_rules(
     - ``earlier stimuli``: with as many of them and the same degree, the one whose inputs fire first
       (none later than its counterpart, and one earlier).
 
-    Without ``preset`` or ``config``, a network has 20 neurons with 8 neighbours, half of the links
-    rewired, unless ``settings`` say otherwise. ``primary`` is as in ``spiking_hierarchy``; the
-    paper's rule leaves most networks of this size without a primary neuron.
+    Parameters
+    ----------
+    networks
+        How many networks are drawn.
+    primary
+        As for ``spiking_hierarchy``. The paper's rule leaves most networks of this size without a
+        primary neuron.
+    max_difference
+        The largest |TD| of a primary neuron, with its unit.
+    preset, config, duration, seed
+        As for ``adex``. Without ``preset`` or ``config``, a network has 20 neurons with 8
+        neighbours, and half of the links are rewired.
+    progress
+        A function that is called with the share of the work that is done.
+    **settings
+        Model parameters, as listed in ``docs/adex.md``.
+
+    Returns
+    -------
+    OrderingRules
+        A ``table`` with the share of neuron pairs in which each rule holds.
+
+    References
+    ----------
+    Wu, Lin and Zhang (2021).
+
+    Examples
+    --------
+    >>> import quantities as pq
+    >>> from mea_leaders.simulators import adaptive_exponential
+    >>> rules = adaptive_exponential.ordering_rules(networks=2, duration=1 * pq.s)
+    >>> rules.table.index.tolist()
+    ['upper layer', 'more stimuli', 'lower degree', 'earlier stimuli']
     """
     if preset is None and config is None and not settings.keys() & {"edges", "edges_file"}:
         settings = _SMALL_WORLD | settings
     setup = MODEL.setup(
         preset=preset, config=config, duration=duration, seed=seed, settings=settings
     )
-    total, length_ms = (
-        checked("networks", networks, int, at_least=1),
-        1000 * (setup.duration_s or 0),
-    )
+    total = checked("networks", networks, int, at_least=1)
+    length_ms = 1000 * (setup.duration_s or 0)
     limit_ms = 1000 * duration_seconds(max_difference, "max_difference", zero_ok=True)
     counts, rows = [], []
     for own_seed in np.random.default_rng([setup.seed, 5]).integers(2**53, size=total).tolist():
@@ -148,9 +193,9 @@ def _ascending(key: pd.Series, lag: Floats) -> NDArray[np.int64]:
 
 
 def _outcomes(early: Floats, late: Floats) -> NDArray[np.int64]:
-    before, not_after = (
-        np.searchsorted(np.sort(early), late + margin).sum() for margin in (-TIE_MS, TIE_MS)
-    )
+    """The numbers of pairs in which ``early`` is first, is tied with ``late``, and is last."""
+    before = np.searchsorted(np.sort(early), late - TIE_MS).sum()
+    not_after = np.searchsorted(np.sort(early), late + TIE_MS).sum()
     return np.array([before, not_after - before, len(early) * len(late) - not_after])
 
 

@@ -22,14 +22,35 @@ def lif_many(
     progress: Progress | None = None,
     **shared: Any,
 ) -> list[Recording]:
-    """``[lif(**shared | run) for run in runs]``, on ``jobs`` threads: by default one per core.
+    """Run several ``lif`` simulations in threads.
 
     An error in one run, or Ctrl-C, stops them all.
 
+    Parameters
+    ----------
+    runs
+        The arguments of ``lif`` for each simulation.
+    jobs
+        The number of threads. By default there is one per core.
+    progress
+        A function that is called with the share of the work that is done.
+    **shared
+        Arguments of ``lif`` for every run that does not give its own.
+
+    Returns
+    -------
+    list of Recording
+        The simulations, in the order of ``runs``.
+
+    References
+    ----------
+    Zbinden (2011), Journal of Computational Neuroscience 31, 285-304.
+
     Examples
     --------
+    >>> import mea_leaders as ml
     >>> import quantities as pq
-    >>> len(lif_many([{"seed": 1}, {"seed": 2}], preset="zbinden-b", duration=1 * pq.s))
+    >>> len(ml.simulators.lif_many([{"seed": 1}, {"seed": 2}], duration=1 * pq.s))
     2
     """
     listed = list(runs)

@@ -8,6 +8,7 @@ from zipfile import BadZipFile
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mea_leaders.core.units import in_unit, unit_of
 from mea_leaders.simulators.inputs import read_numbers, whole_numbers
 from mea_leaders.simulators.integrate_and_fire.parameters import LifParameters
 from mea_leaders.simulators.memory import require_memory
@@ -146,13 +147,13 @@ def from_matrix(
     """``matrix[source, target]`` with positions in µm, on a plane that does not wrap round."""
     from scipy import sparse
 
+    xy = in_unit(positions, "um", "positions")
+    if unit_of(matrix):
+        raise ParameterError("the network takes plain numbers, in units of weight.")
     try:
         entries = sparse.coo_array(matrix).astype(np.float64, casting="same_kind")
-        xy = np.array(positions, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        raise ParameterError(
-            f"the network must be a matrix of real numbers, and positions an array ({error})."
-        ) from None
+        raise ParameterError(f"the network must be a matrix of real numbers ({error}).") from None
     n = entries.shape[0]
     if not n or entries.shape != (n, n) or xy.shape != (n, 2):
         raise ParameterError(

@@ -43,23 +43,38 @@ def lif(
         ``"zbinden-a"`` to ``"zbinden-h"`` are the paper's Table 3, and the defaults its case F.
         ``"culture"`` bursts like a real culture when it is seen through an array.
     config
-        A TOML set-up. Files that it names are looked for in its folder first.
+        A TOML set-up file. Files that it names are looked for in its folder first.
+    duration
+        The time to simulate, with its unit. The default is 600 s.
+    seed
+        The same seed gives the same spikes. The default is 0.
     mea
         A layout for the virtual array, or ``"subset"`` for the paper's 60 neurons. Without it,
         every neuron is an electrode, and the electrode table has its type, threshold and wiring.
+    progress
+        A function that is called with the share of the work that is done.
     network, positions
         Your own network: a dense or sparse ``matrix[source, target]`` in units of ``weight``, and
-        an (N, 2) array in µm. The paper's W is the transpose.
-    settings
-        Fields of ``LifParameters``.
+        an (N, 2) array in µm or with a unit of length. The paper's W is the transpose.
+    **settings
+        Model parameters, as listed in ``docs/lif.md``.
 
-    Activity that passes ``max_spikes`` or ``max_rate_hz`` ends the recording there, and
-    ``metadata["stopped_early"]`` says so. ``metadata["reinitialisations"]`` counts overlong bursts.
+    Returns
+    -------
+    Recording
+        The spikes. Activity that passes ``max_spikes`` or ``max_rate_hz`` ends the recording there,
+        and ``metadata["stopped_early"]`` says so. ``metadata["reinitialisations"]`` counts overlong
+        bursts.
+
+    References
+    ----------
+    Zbinden (2011), Journal of Computational Neuroscience 31, 285-304.
 
     Examples
     --------
+    >>> import mea_leaders as ml
     >>> import quantities as pq
-    >>> lif(preset="culture", mea="mcs-8x8", duration=10 * pq.s).n_electrodes
+    >>> ml.simulators.lif(preset="culture", mea="mcs-8x8", duration=10 * pq.s).n_electrodes
     60
     """
     setup = MODEL.setup(

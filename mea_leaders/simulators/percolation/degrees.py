@@ -20,14 +20,21 @@ DegreesLike: TypeAlias = "Degrees | Mapping[int, float] | ArrayLike | Path"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Degrees:
-    """An in-degree distribution: the share ``p`` of nodes with each number of inputs ``k``.
+    """An in-degree distribution.
 
-    The weights given as ``p`` are normalised, and ``k`` is sorted. The defaults of the
-    constructors are those of Eckmann et al. (2010).
+    The defaults of the constructors are those of Eckmann et al. (2010).
+
+    Parameters
+    ----------
+    k
+        The numbers of inputs. They are stored sorted.
+    p
+        The weight of each. They are stored as shares of the nodes.
 
     Examples
     --------
-    >>> Degrees.gaussian_with_tail()
+    >>> from mea_leaders.simulators import percolation
+    >>> percolation.Degrees.gaussian_with_tail()
     <Degrees: 20 to 4,680, mean 123.0>
     """
 
@@ -57,7 +64,18 @@ class Degrees:
 
     @classmethod
     def of(cls, source: DegreesLike) -> Degrees:
-        """Your own: ``{degree: weight}``, observed in-degrees, or a text file of either."""
+        """Make a distribution from your own data.
+
+        Parameters
+        ----------
+        source
+            ``{degree: weight}``, a list of observed in-degrees, or a text file of either.
+
+        Returns
+        -------
+        Degrees
+            The distribution.
+        """
         if isinstance(source, Degrees):
             return source
         if isinstance(source, Mapping):
@@ -80,7 +98,20 @@ class Degrees:
     def gaussian(
         cls, *, centre: float = 75, width: float = 31, min_degree: int = 20, max_degree: int = 4680
     ) -> Degrees:
-        """p(k) ∝ exp(-(k - centre)² / 2 width²), Eq. 12."""
+        """Make a Gaussian distribution, p(k) ∝ exp(-(k - centre)² / 2 width²) (Eq. 12).
+
+        Parameters
+        ----------
+        centre, width
+            The mean and standard deviation of the Gaussian, before it is cut off.
+        min_degree, max_degree
+            The least and the greatest number of inputs.
+
+        Returns
+        -------
+        Degrees
+            The distribution.
+        """
         k = _span(min_degree, max_degree)
         centre = checked("centre", centre, at_least=0, at_most=LARGEST_DEGREE)
         width = checked("width", width, at_least=0.001)
@@ -90,7 +121,20 @@ class Degrees:
     def exponential(
         cls, *, scale: float = 55, min_degree: int = 20, max_degree: int = 4680
     ) -> Degrees:
-        """p(k) ∝ exp(-k / scale). The mean is near ``min_degree + scale``."""
+        """Make an exponential distribution, p(k) ∝ exp(-k / scale).
+
+        Parameters
+        ----------
+        scale
+            The mean is near ``min_degree + scale``.
+        min_degree, max_degree
+            The least and the greatest number of inputs.
+
+        Returns
+        -------
+        Degrees
+            The distribution.
+        """
         k = _span(min_degree, max_degree)
         return cls._from_logs(k, -k / checked("scale", scale, at_least=0.001))
 
@@ -98,7 +142,20 @@ class Degrees:
     def power_law(
         cls, *, exponent: float = 2, min_degree: int = 16, max_degree: int = 4680
     ) -> Degrees:
-        """p(k) ∝ k^-exponent."""
+        """Make a power law, p(k) ∝ k^-exponent.
+
+        Parameters
+        ----------
+        exponent
+            A positive number.
+        min_degree, max_degree
+            The least and the greatest number of inputs.
+
+        Returns
+        -------
+        Degrees
+            The distribution.
+        """
         k = _span(checked("min_degree", min_degree, int, at_least=1), max_degree)
         return cls._from_logs(k, -checked("exponent", exponent, above=0) * np.log(k))
 
@@ -114,9 +171,23 @@ class Degrees:
         tail_prefactor: float = 15.65,
         exponent: float = 2,
     ) -> Degrees:
-        """p(k) = tail_prefactor / k^exponent from ``tail_start`` on (Fig. 3).
+        """Make a Gaussian distribution with a power-law tail (Fig. 3).
 
-        The Gaussian below ``tail_start`` takes the remaining mass.
+        Parameters
+        ----------
+        centre, width
+            The mean and standard deviation of the Gaussian, before it is cut off.
+        min_degree
+            The least number of inputs.
+        tail_start, max_degree
+            The range of the tail. The Gaussian below it takes the remaining mass.
+        tail_prefactor, exponent
+            In the tail, p(k) = tail_prefactor / k^exponent.
+
+        Returns
+        -------
+        Degrees
+            The distribution.
         """
         _span(min_degree, max_degree)
         tail_start = checked("tail_start", tail_start, int, above=min_degree, at_most=max_degree)
@@ -150,6 +221,24 @@ class Degrees:
         The prefactor is m (1 + α) / (1 - f) (Eq. 11), and the tail runs from m (α + f) / f (Eq. 15)
         to m (1 + α) / f (Eq. 16). Activity then grows at α only under the step approximation;
         ``explain_growth_rate`` gives a tail that does so in the model itself.
+
+        Parameters
+        ----------
+        quorum
+            The number m of active inputs that make a node fire.
+        growth_per_step
+            The exponential growth rate α.
+        seed_fraction
+            The share f of the nodes that are active at step 0.
+        centre, width
+            The mean and standard deviation of the Gaussian, before it is cut off.
+        min_degree
+            The least number of inputs.
+
+        Returns
+        -------
+        Degrees
+            The distribution.
         """
         m = checked("quorum", quorum, int, at_least=1)
         alpha = checked("growth_per_step", growth_per_step, above=0)
@@ -178,7 +267,18 @@ class Degrees:
         return float(self.k @ self.p)
 
     def at_least(self, degree: ArrayLike) -> NDArray[np.float64]:
-        """The share of nodes with this many inputs or more: the paper's P(k)."""
+        """Compute the paper's P(k), the share of nodes with k inputs or more.
+
+        Parameters
+        ----------
+        degree
+            One or more values of k.
+
+        Returns
+        -------
+        numpy.ndarray
+            The share for each.
+        """
         above = np.append(np.cumsum(self.p[::-1])[::-1], 0.0)
         return above[np.searchsorted(self.k, np.asarray(degree))]
 

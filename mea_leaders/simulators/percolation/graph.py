@@ -25,7 +25,27 @@ Seed: TypeAlias = int | np.random.Generator
 
 @dataclass(frozen=True, eq=False)
 class Cascade(Course):
-    """One ignition. ``firing_step`` is 0 for a seed and -1 for a node that never fired."""
+    """One ignition of a random graph. Made by ``RandomGraph.ignite``.
+
+    Attributes
+    ----------
+    step
+        The times, in steps.
+    fraction
+        The share of the nodes that are active at each time.
+    firing_step
+        The step at which each node fired: 0 for a seed, and -1 if it never did.
+    in_degree
+        Each node's number of inputs.
+
+    Examples
+    --------
+    >>> from mea_leaders.simulators import percolation
+    >>> degrees = percolation.Degrees.gaussian_with_tail()
+    >>> cascade = percolation.RandomGraph(degrees, nodes=5000).ignite(seed_fraction=0.02)
+    >>> int((cascade.firing_step == 0).sum())
+    100
+    """
 
     firing_step: NDArray[np.int32]
     in_degree: NDArray[np.int64]
@@ -43,10 +63,21 @@ class RandomGraph:
     A node's sources are distinct, uniformly random and never itself, so a degree above
     ``nodes - 1`` is cut to that. It takes 4 bytes an edge; one that would not fit is refused.
 
+    Parameters
+    ----------
+    degrees
+        The in-degree distribution, in any form that ``Degrees.of`` takes.
+    nodes
+        The number of nodes.
+    seed
+        A random seed or generator.
+
     Examples
     --------
-    >>> graph = RandomGraph(Degrees.gaussian_with_tail(), nodes=5000, seed=1)
-    >>> float(graph.ignite(seed_fraction=0.02).fraction[-1])
+    >>> from mea_leaders.simulators import percolation
+    >>> degrees = percolation.Degrees.gaussian_with_tail()
+    >>> cascade = percolation.RandomGraph(degrees, nodes=5000).ignite(seed_fraction=0.02)
+    >>> float(cascade.fraction[-1])
     1.0
     """
 
@@ -95,9 +126,26 @@ class RandomGraph:
         seed_nodes: ArrayLike | None = None,
         seed: Seed = 0,
     ) -> Cascade:
-        """Switch on ``seed_nodes``, or a random ``seed_fraction`` of the nodes, and let it run.
+        """Activate some nodes, and follow the cascade to its end.
 
         A node fires one step after ``quorum`` of its inputs have, and stays on.
+
+        Parameters
+        ----------
+        quorum
+            The number m of active inputs that make a node fire, or a function that gives it from
+            the active fraction.
+        seed_fraction
+            The share f of the nodes that are active at step 0.
+        seed_nodes
+            The nodes to activate, in place of a random ``seed_fraction``.
+        seed
+            A random seed or generator.
+
+        Returns
+        -------
+        Cascade
+            The active fraction at each step, and the step at which each node fired.
         """
         if seed_nodes is None:
             share = checked("seed_fraction", seed_fraction, above=0, at_most=1)
@@ -128,7 +176,20 @@ class RandomGraph:
         return Cascade(step, np.array(counts) / self.nodes, firing_step, self.in_degree)
 
     def critical_fraction(self, *, quorum: int = 15, seed: Seed = 0) -> float:
-        """The least share of the nodes, seeded in a random order, that lights half of them."""
+        """Find the least share of the nodes, activated in a random order, that ignites half.
+
+        Parameters
+        ----------
+        quorum
+            The number m of active inputs that make a node fire.
+        seed
+            A random seed or generator.
+
+        Returns
+        -------
+        float
+            The share of the nodes.
+        """
         order = _generator(seed, 1).permutation(self.nodes)
         needed = checked("quorum", quorum, int, at_least=1, at_most=MOST_NODES)
         return kernels.fewest_seeds(self._offsets, self._targets, order, needed) / self.nodes
@@ -145,10 +206,38 @@ def finite_size(
     graphs: int = 10,
     seed: Seed = 0,
 ) -> pd.DataFrame:
-    """The critical fraction against the number of nodes (Table 1), over ``graphs`` graphs each.
+    """Measure the critical fraction of random graphs against their number of nodes.
 
-    ``degrees`` may be a function of the size. The columns are ``nodes``, ``critical_fraction`` (the
-    mean), ``standard_error`` (NaN for one graph) and ``largest_degree`` (the median).
+    Parameters
+    ----------
+    degrees
+        The in-degree distribution, or a function that gives it from the number of nodes.
+    sizes
+        The numbers of nodes.
+    quorum
+        The number m of active inputs that make a node fire.
+    graphs
+        How many graphs of each size are drawn.
+    seed
+        A random seed or generator.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns are ``nodes``, ``critical_fraction`` (the mean), ``standard_error`` (NaN for one
+        graph) and ``largest_degree`` (the median).
+
+    References
+    ----------
+    Eckmann, Moses, Stetter, Tlusty and Zbinden (2010), Frontiers in Computational Neuroscience 4,
+    132, Table 1.
+
+    Examples
+    --------
+    >>> from mea_leaders.simulators import percolation
+    >>> degrees = percolation.Degrees.gaussian_with_tail()
+    >>> percolation.finite_size(degrees, sizes=[1000, 2000], graphs=2)["nodes"].tolist()
+    [1000, 2000]
     """
     rng, graphs = _generator(seed, 2), checked("graphs", graphs, int, at_least=1)
 

@@ -48,9 +48,24 @@ class Tail:
 class GrowthExplanations:
     """Two networks whose activity grows at the same rate. Made by ``explain_growth_rate``.
 
-    ``tail`` does it with a constant quorum; it is None where no tail can. ``table`` has, for each
-    ``step``, the exponential ``fraction`` to explain, the ``fraction_with_tail`` that the tail
-    gives, and the ``quorum`` that gives the exponential in a network with the in-degrees ``body``.
+    Attributes
+    ----------
+    growth_per_step, quorum, seed_fraction, body
+        The arguments that were used.
+    tail
+        The in-degree tail that gives the rate with a constant quorum, or None if none does.
+    table
+        For each ``step``: the exponential ``fraction`` to explain, the ``fraction_with_tail`` that
+        the tail gives, and the ``quorum`` that gives the exponential with the in-degrees ``body``.
+    notes
+        Caveats, as sentences.
+
+    Examples
+    --------
+    >>> from mea_leaders.simulators import percolation
+    >>> explanations = percolation.explain_growth_rate(0.045)
+    >>> explanations.tail.start
+    150
     """
 
     growth_per_step: float
@@ -86,15 +101,37 @@ def explain_growth_rate(
     seed_fraction: float = 0.0033,
     body: DegreesLike | None = None,
 ) -> GrowthExplanations:
-    """The in-degree tail, and the course of the quorum, that each give Φ = f exp(α t) up to 10%.
+    """Find the in-degree tail, and the changing quorum, that each give exponential growth.
 
-    Both hold in the full map (Eq. 2). The tail of Eqs. 11 to 16, ``Degrees.from_growth``, holds
-    only under the step approximation. The quorum is found for a network with the in-degrees
-    ``body``, by default the paper's Gaussian without a tail.
+    Both give Φ = f exp(α t) until a tenth of the nodes are active, in the full map (Eq. 2). The
+    tail of Eqs. 11 to 16, ``Degrees.from_growth``, does so only under the step approximation.
+
+    Parameters
+    ----------
+    growth_per_step
+        The growth rate α, from 0.002 to 0.5.
+    quorum
+        The constant quorum m that goes with the tail.
+    seed_fraction
+        The share f of the nodes that are active at step 0.
+    body
+        The in-degrees that go with the changing quorum. By default they are the paper's Gaussian.
+
+    Returns
+    -------
+    GrowthExplanations
+        The ``tail``, and a ``table`` with the quorum at each step.
+
+    References
+    ----------
+    Eckmann, Moses, Stetter, Tlusty and Zbinden (2010), Frontiers in Computational Neuroscience 4,
+    132.
 
     Examples
     --------
-    >>> round(explain_growth_rate(0.045).tail.prefactor, 1)
+    >>> from mea_leaders.simulators import percolation
+    >>> explanations = percolation.explain_growth_rate(0.045)
+    >>> round(explanations.tail.prefactor, 1)
     14.7
     """
     alpha = checked("growth_per_step", growth_per_step, at_least=SLOWEST, at_most=FASTEST)
@@ -146,13 +183,10 @@ def _tail_for(alpha: float, m: int, f: float) -> Tail | None:
     start, end = round(m / _EXPONENTIAL_UNTIL), round((m - 1) * math.exp(alpha) / f)
     per_prefactor = Tail(1.0, start, end).share
     grid = np.geomspace(2 * f, _EXPONENTIAL_UNTIL / 2, 48)
-    tail, body = (
-        np.array([collectivity(part, m, fraction) for fraction in grid])
-        for part in (
-            Degrees.power_law(min_degree=start, max_degree=end),
-            Degrees.gaussian(max_degree=start - 1),
-        )
-    )
+    power_law = Degrees.power_law(min_degree=start, max_degree=end)
+    gaussian = Degrees.gaussian(max_degree=start - 1)
+    tail = np.array([collectivity(power_law, m, fraction) for fraction in grid])
+    body = np.array([collectivity(gaussian, m, fraction) for fraction in grid])
 
     def excess(share: float) -> float:
         local = np.log((f + (1 - f) * (share * tail + (1 - share) * body)) / grid)

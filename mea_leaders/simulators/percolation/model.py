@@ -122,17 +122,44 @@ def quorum(
     degrees: DegreesLike | None = None,
     **settings: Any,
 ) -> Recording:
-    """Simulate quorum percolation (Eckmann et al. 2010). ``settings`` are ``QuorumParameters``.
+    """Simulate quorum percolation on a random graph.
 
-    By default one graph is ignited again and again for 300 s, by a varying number of seeds, and
-    each electrode of ``mea`` hears a few random nodes. ``metadata["ignitions"]`` has the truth.
+    By default one graph is ignited again and again, by a varying number of seed nodes.
 
-    The presets are one cascade with a spike per node; a ``duration`` or ``mea`` turns them into
-    repeated ignitions of the same graph. ``degrees`` is your own distribution: see ``Degrees.of``.
+    Parameters
+    ----------
+    preset
+        ``"eckmann-2010"`` and ``"eckmann-2010-falling"`` are one cascade with a spike per node. A
+        ``duration`` or ``mea`` turns them into repeated ignitions of the same graph.
+    config
+        A TOML set-up file. It overrides the preset, and the other arguments override it.
+    duration
+        The time to simulate, with its unit. The default is 300 s.
+    seed
+        The same seed gives the same spikes. The default is 0.
+    mea
+        A layout, by default ``mcs-8x8``. Each electrode records a few random nodes.
+    progress
+        A function that is called with the share of the work that is done.
+    degrees
+        Your own in-degree distribution, in any form that ``Degrees.of`` takes.
+    **settings
+        Model parameters, as listed in ``docs/quorum.md``.
+
+    Returns
+    -------
+    Recording
+        The spikes. ``metadata["ignitions"]`` has the start and size of each repeated ignition.
+
+    References
+    ----------
+    Eckmann, Moses, Stetter, Tlusty and Zbinden (2010), Frontiers in Computational Neuroscience 4,
+    132.
 
     Examples
     --------
-    >>> quorum(preset="eckmann-2010", nodes=5000, seed_fraction=0.02).n_spikes
+    >>> import mea_leaders as ml
+    >>> ml.simulators.quorum(preset="eckmann-2010", nodes=5000, seed_fraction=0.02).n_spikes
     5000
     """
     setup = MODEL.setup(

@@ -24,20 +24,56 @@ _MOST_STEPS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """The active fraction against time, in steps."""
+    """The time course of the active fraction of a quorum network.
+
+    Attributes
+    ----------
+    step
+        The times, in steps.
+    fraction
+        The share of the nodes that are active at each time.
+
+    Examples
+    --------
+    >>> from mea_leaders.simulators import percolation
+    >>> degrees = percolation.Degrees.gaussian_with_tail()
+    >>> course = percolation.continuous_course(degrees, steps=5)
+    >>> float(course.fraction[0])
+    0.0033
+    """
 
     step: NDArray[np.float64]
     fraction: NDArray[np.float64]
 
     def reaches(self, fraction: float) -> float:
-        """The first step at which this fraction is active. NaN if it never is."""
+        """Find the first step at which a fraction of the nodes is active.
+
+        Parameters
+        ----------
+        fraction
+            A share of the nodes.
+
+        Returns
+        -------
+        float
+            The step, or NaN if the activity stays lower.
+        """
         reached = np.flatnonzero(self.fraction >= fraction)
         return float(self.step[reached[0]]) if len(reached) else np.nan
 
     def growth_rate(self, *, low: float = 0.006, high: float = 0.05) -> float:
-        """The least-squares slope of ln Φ per step while ``low <= Φ <= high``.
+        """Fit the exponential growth rate of the active fraction Φ.
 
-        NaN if fewer than three points lie there, or if the activity stalls before ``high``.
+        Parameters
+        ----------
+        low, high
+            The range of Φ to fit.
+
+        Returns
+        -------
+        float
+            The least-squares slope of ln Φ per step. It is NaN if fewer than three points lie in
+            the range, or if the activity stalls before ``high``.
         """
         inside = (self.fraction >= checked("low", low, above=0)) & (self.fraction <= high)
         if inside.sum() < 3 or self.fraction[-1] < high:
@@ -47,13 +83,43 @@ class Course:
 
 @dataclass(frozen=True, eq=False)
 class MeanField(Course):
-    """The iterated map. ``quorum`` is the threshold that applies after each step."""
+    """The time course of the mean-field map. Made by ``mean_field``.
+
+    Attributes
+    ----------
+    step
+        The times, in steps.
+    fraction
+        The share of the nodes that are active at each time.
+    quorum
+        The threshold that applies after each step.
+    approximation
+        ``"binomial"`` or ``"step"``.
+
+    Examples
+    --------
+    >>> from mea_leaders.simulators import percolation
+    >>> degrees = percolation.Degrees.gaussian_with_tail()
+    >>> percolation.mean_field(degrees, steps=10).by_degree([50, 500]).shape
+    (11, 2)
+    """
 
     quorum: NDArray[np.float64]
     approximation: Approximation
 
     def by_degree(self, degrees: ArrayLike) -> NDArray[np.float64]:
-        """The active fraction of each degree class (Eqs. 3 and 5), as a (steps, degrees) array."""
+        """Compute the active fraction of each degree class (Eqs. 3 and 5).
+
+        Parameters
+        ----------
+        degrees
+            The in-degrees to follow.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row per step and a column per degree.
+        """
         k = np.atleast_1d(whole_numbers(degrees, "degrees", LARGEST_DEGREE))
         f = self.fraction[0]
         chances = [
@@ -104,18 +170,44 @@ def mean_field(
     approximation: Approximation = "binomial",
     steps: int | None = None,
 ) -> MeanField:
-    """Iterate Φ(t+1) = f + (1 - f) Ψ(m, Φ(t)) from Φ(0) = f (Eq. 2).
+    """Iterate the mean-field map Φ(t+1) = f + (1 - f) Ψ(m, Φ(t)) from Φ(0) = f.
 
-    With ``approximation="step"`` a whole degree class fires once k Φ >= m (Eq. 6). The map runs for
-    ``steps`` steps, or else until it settles (20,000 at most). A node that has fired stays on, even
-    if ``quorum`` rises.
+    A node that has fired stays on, even if the quorum rises.
+
+    Parameters
+    ----------
+    degrees
+        The in-degree distribution, in any form that ``Degrees.of`` takes.
+    quorum
+        The number m of active inputs that make a node fire, or a function that gives it from the
+        active fraction.
+    seed_fraction
+        The share f of the nodes that are active at step 0.
+    approximation
+        ``"binomial"`` is exact for an infinite graph. With ``"step"``, a whole degree class fires
+        once k Φ >= m (Eq. 6).
+    steps
+        The number of steps. By default the map runs until it settles, or for 20,000.
+
+    Returns
+    -------
+    MeanField
+        The active fraction Φ at each step.
+
+    References
+    ----------
+    Eckmann, Moses, Stetter, Tlusty and Zbinden (2010), Frontiers in Computational Neuroscience 4,
+    132, Eq. 2.
 
     Examples
     --------
-    >>> mean_field(Degrees.gaussian_with_tail()).reaches(0.5)
+    >>> from mea_leaders.simulators import percolation
+    >>> degrees = percolation.Degrees.gaussian_with_tail()
+    >>> percolation.mean_field(degrees).reaches(0.5)
     33.0
     """
-    degrees, f = Degrees.of(degrees), checked("seed_fraction", seed_fraction, above=0, at_most=1)
+    degrees = Degrees.of(degrees)
+    f = checked("seed_fraction", seed_fraction, above=0, at_most=1)
     limit = _MOST_STEPS if steps is None else checked("steps", steps, int, at_least=0)
     fractions, quorums = [f], [quorum_at(quorum, f)]
     for _ in range(limit):
@@ -137,7 +229,40 @@ def continuous_course(
     approximation: Approximation = "binomial",
     steps: int = 120,
 ) -> Course:
-    """Integrate dΦ/dt = f - Φ + (1 - f) Ψ(m, Φ) (Eq. 7), and sample it 2,000 times a step."""
+    """Integrate the continuous mean-field equation dΦ/dt = f - Φ + (1 - f) Ψ(m, Φ).
+
+    Parameters
+    ----------
+    degrees
+        The in-degree distribution, in any form that ``Degrees.of`` takes.
+    quorum
+        The number m of active inputs that make a node fire, or a function that gives it from the
+        active fraction.
+    seed_fraction
+        The share f of the nodes that are active at step 0.
+    approximation
+        ``"binomial"`` is exact for an infinite graph. With ``"step"``, a whole degree class fires
+        once k Φ >= m (Eq. 6).
+    steps
+        The time to integrate over, in steps.
+
+    Returns
+    -------
+    Course
+        The active fraction Φ, sampled 2,000 times a step.
+
+    References
+    ----------
+    Eckmann, Moses, Stetter, Tlusty and Zbinden (2010), Frontiers in Computational Neuroscience 4,
+    132, Eq. 7.
+
+    Examples
+    --------
+    >>> from mea_leaders.simulators import percolation
+    >>> degrees = percolation.Degrees.gaussian_with_tail()
+    >>> len(percolation.continuous_course(degrees, steps=5).step)
+    10001
+    """
     from scipy.integrate import solve_ivp
 
     degrees, f = Degrees.of(degrees), checked("seed_fraction", seed_fraction, above=0, at_most=1)
@@ -157,15 +282,36 @@ def continuous_course(
 def critical_fraction(
     degrees: DegreesLike, *, quorum: float = 15, approximation: Approximation = "binomial"
 ) -> float:
-    """f*: the seed fraction above which the map carries the activity past half of the nodes.
+    """Find the seed fraction f* above which the mean-field map ignites half of the nodes.
 
-    Φ is a fixed point for f = (Φ - Ψ) / (1 - Ψ), so f* is the largest such f for Φ below 1/2. It is
-    0 where any seed ignites the network. NaN where there is no jump: the activity then just follows
-    the seeds up to a half.
+    Φ is a fixed point for f = (Φ - Ψ) / (1 - Ψ), so f* is the largest such f for Φ below 1/2.
+
+    Parameters
+    ----------
+    degrees
+        The in-degree distribution, in any form that ``Degrees.of`` takes.
+    quorum
+        The number m of active inputs that make a node fire.
+    approximation
+        ``"binomial"`` is exact for an infinite graph. With ``"step"``, a whole degree class fires
+        once k Φ >= m (Eq. 6).
+
+    Returns
+    -------
+    float
+        f*. It is 0 where any seed ignites the network, and NaN where the activity follows the seeds
+        without a jump.
+
+    References
+    ----------
+    Eckmann, Moses, Stetter, Tlusty and Zbinden (2010), Frontiers in Computational Neuroscience 4,
+    132, Eq. 2.
 
     Examples
     --------
-    >>> round(critical_fraction(Degrees.gaussian_with_tail()), 6)
+    >>> from mea_leaders.simulators import percolation
+    >>> degrees = percolation.Degrees.gaussian_with_tail()
+    >>> round(percolation.critical_fraction(degrees), 6)
     0.002816
     """
     from scipy.optimize import minimize_scalar

@@ -19,9 +19,21 @@ class FallingQuorum(Parameters):
     Pass it as ``quorum``: called with the active fraction, it gives the nearest whole number, and
     1 at least.
 
+    Parameters
+    ----------
+    min_degree
+        The least number of inputs, k_min.
+    growth_per_step
+        The early exponential growth rate α.
+    seed_fraction
+        The share f of the nodes that are active at step 0.
+    divergence_step
+        The step t1 at which the profile diverges.
+
     Examples
     --------
-    >>> falling = FallingQuorum()
+    >>> from mea_leaders.simulators import percolation
+    >>> falling = percolation.FallingQuorum()
     >>> falling(0.0033), falling(1.0)
     (15, 3)
     """
@@ -35,13 +47,34 @@ class FallingQuorum(Parameters):
         return max(1, math.floor(float(self.unrounded(fraction)) + 0.5))
 
     def unrounded(self, fraction: ArrayLike) -> NDArray[np.float64]:
-        """m(Φ) = k_min / (1 + α [1 + Φ / (f (exp(α t1) - 1))])."""
+        """Compute m(Φ) = k_min / (1 + α [1 + Φ / (f (exp(α t1) - 1))]).
+
+        Parameters
+        ----------
+        fraction
+            The active fraction Φ.
+
+        Returns
+        -------
+        numpy.ndarray
+            The quorum, before it is rounded.
+        """
         return self.min_degree / (1 + self.growth_per_step * (1 + np.divide(fraction, self._knee)))
 
     def profile(self, step: ArrayLike) -> NDArray[np.float64]:
-        """Φ(t) = f (1 - exp(-α t1)) / (exp(-α t) - exp(-α t1)), and 1 from ``full_step`` on.
+        """Compute Φ(t) = f (1 - exp(-α t1)) / (exp(-α t) - exp(-α t1)).
 
         This is Eq. 20 with t1 in the numerator, where the paper prints t.
+
+        Parameters
+        ----------
+        step
+            The times t, in steps.
+
+        Returns
+        -------
+        numpy.ndarray
+            The active fraction, which is 1 from ``full_step`` on.
         """
         t = np.minimum(np.asarray(step, dtype=np.float64), self.full_step)
         last = math.exp(-self.growth_per_step * self.divergence_step)
@@ -63,12 +96,39 @@ class FallingQuorum(Parameters):
 def quorum_course(
     fractions: ArrayLike, degrees: DegreesLike, *, approximation: Approximation = "binomial"
 ) -> NDArray[np.float64]:
-    """The quorum after each step that gives a network with these in-degrees this course.
+    """Find the quorum after each step that gives a network a given course of activity.
 
-    ``fractions`` is Φ at steps 0, 1, 2, ... Under the step approximation this is Eq. 17,
-    m = Φ K((Φ + dΦ/dt - f) / (1 - f)), with K the inverse of P(k); otherwise the map of Eq. 2 is
-    solved for m. A quorum of 4.25 means that a quarter of the nodes need 5 inputs and the rest 4.
-    NaN at the last step, and where no quorum of 1 or more gives the next step.
+    Under the step approximation this is m = Φ K((Φ + dΦ/dt - f) / (1 - f)), with K the inverse of
+    P(k). Otherwise the map of Eq. 2 is solved for m.
+
+    Parameters
+    ----------
+    fractions
+        The active fraction Φ at steps 0, 1, 2 and so on.
+    degrees
+        The in-degree distribution, in any form that ``Degrees.of`` takes.
+    approximation
+        ``"binomial"`` is exact for an infinite graph. With ``"step"``, a whole degree class fires
+        once k Φ >= m (Eq. 6).
+
+    Returns
+    -------
+    numpy.ndarray
+        The quorums. 4.25 means that a quarter of the nodes need 5 inputs and the rest 4. It is NaN
+        at the last step, and where no quorum of 1 or more gives the next step.
+
+    References
+    ----------
+    Eckmann, Moses, Stetter, Tlusty and Zbinden (2010), Frontiers in Computational Neuroscience 4,
+    132, Eq. 17.
+
+    Examples
+    --------
+    >>> from mea_leaders.simulators import percolation
+    >>> degrees = percolation.Degrees.gaussian_with_tail()
+    >>> course = percolation.mean_field(degrees, quorum=15, steps=2)
+    >>> percolation.quorum_course(course.fraction, degrees).round(3).tolist()
+    [15.0, 15.0, nan]
     """
     degrees, course = Degrees.of(degrees), np.asarray(fractions, dtype=np.float64)
     if not (course.ndim == 1 and len(course) and 0 < course[0] < 1 and course[-1] <= 1):
