@@ -1,4 +1,4 @@
-"""Checks on what a user hands a model besides its parameters: single numbers and small tables."""
+"""Reading and checking the tables of numbers that a user gives a model."""
 
 import re
 from pathlib import Path
@@ -7,24 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mea_leaders.simulators.setup import check_range, converted
+from mea_leaders.core.units import unit_of
 from mea_leaders.utils.errors import ParameterError
-
-
-def checked(
-    name: str,
-    value: Any,
-    kind: type = float,
-    *,
-    above: float | None = None,
-    at_least: float | None = None,
-    at_most: float | None = None,
-) -> Any:
-    """A function's argument, converted and checked as a field of ``Parameters`` would be."""
-    number = converted(name, value, kind)
-    limits = {"above": above, "at least": at_least, "at most": at_most}
-    check_range(name, number, {"range": {k: v for k, v in limits.items() if v is not None}})
-    return number
 
 
 def read_numbers(path: str | Path, widths: tuple[int, ...], expected: str) -> NDArray[np.float64]:
@@ -61,6 +45,8 @@ def read_numbers(path: str | Path, widths: tuple[int, ...], expected: str) -> ND
 
 def whole_numbers(values: Any, name: str, largest: int) -> NDArray[np.int64]:
     """``values`` as integers, which must lie from 0 to ``largest``."""
+    if unit_of(values):
+        raise ParameterError(f"{name} must be whole numbers without a unit.")
     try:
         numbers = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):

@@ -40,9 +40,30 @@ def parameter(
     choices: tuple[str, ...] = (),
 ) -> Any:
     """A field of a ``Parameters`` class, with its meaning and its range."""
+    limits = _limits(above, at_least, at_most)
+    return field(
+        default=default, metadata={"meaning": meaning, "range": limits, "choices": choices}
+    )
+
+
+def checked(
+    name: str,
+    value: Any,
+    kind: type = float,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+) -> Any:
+    """A function's argument, converted and checked as a field of ``Parameters`` would be."""
+    number = converted(name, value, kind)
+    check_range(name, number, {"range": _limits(above, at_least, at_most)})
+    return number
+
+
+def _limits(above: float | None, at_least: float | None, at_most: float | None) -> dict[str, float]:
     limits = {"above": above, "at least": at_least, "at most": at_most}
-    given = {word: limit for word, limit in limits.items() if limit is not None}
-    return field(default=default, metadata={"meaning": meaning, "range": given, "choices": choices})
+    return {word: limit for word, limit in limits.items() if limit is not None}
 
 
 @dataclass(frozen=True)
@@ -124,8 +145,8 @@ class Model(Generic[P]):
         length = self.default_duration_s
         if duration is not None:
             length = duration_seconds(duration, "duration")
-        seed = converted("seed", stored.get("seed", 0) if seed is None else seed, int)
-        check_range("seed", seed, {"range": {"at least": 0, "at most": 2**63 - 1}})
+        seed = stored.get("seed", 0) if seed is None else seed
+        seed = checked("seed", seed, int, at_least=0, at_most=2**63 - 1)
         mea = stored.get("mea") if mea is None else mea
         return Setup(self.name, self.parameters(**values), preset, length, seed, mea)
 

@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 
 from mea_leaders.core.layout import Layout, get_layout
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, RecordingLike, as_recording
-from mea_leaders.simulators.inputs import checked
 from mea_leaders.simulators.memory import require_memory
-from mea_leaders.simulators.setup import Parameters, parameter
+from mea_leaders.simulators.setup import Parameters, checked, parameter
 from mea_leaders.utils.errors import ParameterError, unknown_name
 from mea_leaders.utils.jit import kernel
 
@@ -216,7 +215,7 @@ def through_array(
     )
 
 
-def beside(config: str | Path | None, name: str) -> str:
+def relative_to_config(config: str | Path | None, name: str) -> str:
     """A name from a set-up file: the path of that file in the set-up's folder, if it is there."""
     path = Path(config or ".").parent / name
     return str(path.resolve()) if config is not None and path.is_file() else name

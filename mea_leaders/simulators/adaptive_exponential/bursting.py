@@ -14,7 +14,7 @@ from mea_leaders.utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class OwnBursts:
+class NeuronBursts:
     """The bursts that every neuron has completed, as (neurons, bursts) arrays.
 
     ``first`` is the place in ``times_ms`` of a burst's first spike.
@@ -25,7 +25,7 @@ class OwnBursts:
     sizes: NDArray[np.int64]
 
     @classmethod
-    def of(cls, trains_ms: Sequence[Floats], stop_ms: float) -> OwnBursts:
+    def of(cls, trains_ms: Sequence[Floats], stop_ms: float) -> NeuronBursts:
         """A burst ends at an interval above half of the neuron's usual long one.
 
         A neuron that fires regularly thus has bursts of one spike.
@@ -91,5 +91,7 @@ def synchrony(recording: RecordingLike) -> pd.Series:
     0.5552
     """
     data = as_recording(recording)
-    delta = OwnBursts.of([1000 * train for train in data.trains()], 1000 * data.stop_s).delta_ms()
+    delta = NeuronBursts.of(
+        [1000 * train for train in data.trains()], 1000 * data.stop_s
+    ).delta_ms()
     return pd.Series(delta, pd.RangeIndex(1, len(delta) + 1, name="burst"), name="delta_ms")

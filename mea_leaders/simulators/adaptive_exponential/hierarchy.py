@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from mea_leaders.core.recording import RecordingLike, as_recording
 from mea_leaders.core.units import duration_seconds
-from mea_leaders.simulators.adaptive_exponential.bursting import OwnBursts
-from mea_leaders.simulators.adaptive_exponential.model import network_behind
+from mea_leaders.simulators.adaptive_exponential.bursting import NeuronBursts
+from mea_leaders.simulators.adaptive_exponential.model import rebuild_network
 from mea_leaders.simulators.adaptive_exponential.network import Network
-from mea_leaders.simulators.inputs import checked, whole_numbers
+from mea_leaders.simulators.inputs import whole_numbers
+from mea_leaders.simulators.setup import checked
 from mea_leaders.utils.arrays import Floats
 from mea_leaders.utils.errors import ParameterError, unknown_name
 from mea_leaders.utils.words import count, join
@@ -126,7 +127,7 @@ def spiking_hierarchy(
     """
     data = as_recording(recording)
     limit_ms = 1000 * duration_seconds(max_difference, "max_difference", zero_ok=True)
-    network, stop_ms = network_behind(data), 1000 * data.stop_s
+    network, stop_ms = rebuild_network(data), 1000 * data.stop_s
     trains = [1000 * train for train in data.trains()]
     return hierarchy_of(network, trains, stop_ms, burst, primary, limit_ms)
 
@@ -140,7 +141,7 @@ def hierarchy_of(
     limit_ms: float,
 ) -> Hierarchy:
     alone = network.uncoupled().run(stop_ms).trains(network.p.neurons)
-    coupled, uncoupled = OwnBursts.of(trains, stop_ms), OwnBursts.of(alone, stop_ms)
+    coupled, uncoupled = NeuronBursts.of(trains, stop_ms), NeuronBursts.of(alone, stop_ms)
     complete = min(coupled.first.shape[1], uncoupled.first.shape[1])
     if complete < (1 if burst is None else checked("burst", burst, int, at_least=1)):
         raise TooFewBursts(

@@ -71,7 +71,7 @@ def adex(
     layout = None if setup.mea is None else get_layout(setup.mea)
     if layout is None and p.neurons_per_electrode > 1:
         raise ParameterError("neurons_per_electrode needs an array. Give mea, such as mcs-8x8.")
-    network = Network.drawn(p, setup.seed)
+    network = Network.build(p, setup.seed)
     run = network.run(1000 * length, progress=progress)
     notes = [] if len(run.times_ms) else ["No neuron fired. Raise current_pa or the duration."]
     if p.integrator == "euler":
@@ -111,7 +111,7 @@ def _through_array(network: Network, run: Run, layout: Layout) -> tuple[Run, pd.
     return Run(run.times_ms[index >= 0], index[index >= 0], run.trace), table
 
 
-def network_behind(recording: Recording) -> Network:
+def rebuild_network(recording: Recording) -> Network:
     """The network that ``adex`` simulated, drawn again from the recording's metadata."""
     stored = recording.metadata.get("simulation") or {}
     if stored.get("model") != MODEL.name:
@@ -120,7 +120,7 @@ def network_behind(recording: Recording) -> Network:
             "run again without its synapses. Save such a recording as .h5, not as .csv."
         )
     setup = MODEL.setup(seed=stored["seed"], settings=stored["parameters"])
-    network = Network.drawn(setup.parameters, setup.seed)
+    network = Network.build(setup.parameters, setup.seed)
     labels = [str(neuron) for neuron in range(network.p.neurons)]
     if "mea" in stored or list(recording.labels) != labels or recording.start_s != 0:
         raise ParameterError(

@@ -65,7 +65,7 @@ class Network:
     current_pa: Floats
 
     @classmethod
-    def drawn(cls, p: AdexParameters, seed: int) -> Network:
+    def build(cls, p: AdexParameters, seed: int) -> Network:
         # A stream each, so that changing one part of a set-up leaves the others as they were.
         graph, kinds, starts = (np.random.default_rng([seed, stream]) for stream in range(3))
         links, n = synapses(p, graph), p.neurons

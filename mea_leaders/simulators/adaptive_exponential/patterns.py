@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 
 from mea_leaders.simulators.adaptive_exponential.network import Network
 from mea_leaders.simulators.adaptive_exponential.parameters import MODEL
-from mea_leaders.simulators.inputs import checked
-from mea_leaders.simulators.setup import as_list
+from mea_leaders.simulators.setup import as_list, checked
 from mea_leaders.utils.arrays import Floats
 from mea_leaders.utils.errors import ParameterError
 
@@ -111,7 +110,7 @@ def firing_patterns(
     p = replace(setup.parameters, reset_mv=resets[-1], current_pa=currents[-1])
     p = replace(p, initial_mv=p.initial_mv or (p.rest_mv,))
     current, reset = (grid.ravel() for grid in np.meshgrid(currents, resets, indexing="ij"))
-    network = replace(Network.drawn(p, setup.seed).uncoupled(), reset_mv=reset, current_pa=current)
+    network = replace(Network.build(p, setup.seed).uncoupled(), reset_mv=reset, current_pa=current)
     trains = network.run(1000 * (setup.duration_s or 0)).trains(p.neurons)
     cv = np.array([_variation(np.diff(train)) for train in trains]).reshape(len(currents), -1)
     table = pd.DataFrame(
@@ -175,7 +174,7 @@ def traces(
         preset=preset, config=config, duration=duration, seed=seed, settings=settings
     )
     p = setup.parameters
-    trace = Network.drawn(p, setup.seed).run(1000 * (setup.duration_s or 0), traced=True).trace
+    trace = Network.build(p, setup.seed).run(1000 * (setup.duration_s or 0), traced=True).trace
     return pd.DataFrame(
         trace.reshape(len(trace), -1),
         pd.Index(p.step_ms * np.arange(1, len(trace) + 1), name="time_ms"),

@@ -23,7 +23,7 @@ from mea_leaders.simulators.adaptive_exponential.hierarchy import (
 )
 from mea_leaders.simulators.adaptive_exponential.network import Network
 from mea_leaders.simulators.adaptive_exponential.parameters import MODEL
-from mea_leaders.simulators.inputs import checked
+from mea_leaders.simulators.setup import checked
 from mea_leaders.utils.arrays import Floats
 from mea_leaders.utils.errors import ParameterError
 from mea_leaders.utils.progress import Progress
@@ -134,7 +134,7 @@ def ordering_rules(
     limit_ms = 1000 * duration_seconds(max_difference, "max_difference", zero_ok=True)
     counts, rows = [], []
     for own_seed in np.random.default_rng([setup.seed, 5]).integers(2**53, size=total).tolist():
-        network = Network.drawn(setup.parameters, own_seed)
+        network = Network.build(setup.parameters, own_seed)
         trains = network.run(length_ms).trains(network.p.neurons)
         try:
             found = hierarchy_of(network, trains, length_ms, None, primary, limit_ms)
@@ -202,9 +202,8 @@ def _outcomes(early: Floats, late: Floats) -> NDArray[np.int64]:
 def _shares(counts: NDArray[np.int64], rng: np.random.Generator) -> dict[str, float]:
     counts = counts[counts.any(axis=1)]
     n, pairs = len(counts), counts.sum(axis=1)
-    shares, interval, clean = np.full(3, np.nan), np.full(2, np.nan), np.nan
-    if n:
-        shares, clean = counts.sum(axis=0) / pairs.sum(), float(np.mean(counts[:, 2] == 0))
+    shares = counts.sum(axis=0) / pairs.sum() if n else np.full(3, np.nan)
+    interval = np.full(2, np.nan)
     if n >= 10:
         weights = (rng.multinomial(n, np.full(n, 1 / n)) for _ in range(_RESAMPLES))
         interval = np.quantile([w @ counts[:, 0] / (w @ pairs) for w in weights], [0.025, 0.975])
@@ -213,5 +212,5 @@ def _shares(counts: NDArray[np.int64], rng: np.random.Generator) -> dict[str, fl
         "pairs": int(pairs.sum()),
         **dict(zip(("holds", "tied", "reversed"), shares, strict=True)),
         **dict(zip(("holds_low", "holds_high"), interval, strict=True)),
-        "never_reversed": clean,
+        "never_reversed": float(np.mean(counts[:, 2] == 0)) if n else np.nan,
     }

@@ -1,4 +1,4 @@
-"""Who is connected to whom: a ring, a small world, or the user's own graph."""
+"""Connectivity: a ring, a small world, or the user's own graph."""
 
 import numpy as np
 from numpy.typing import NDArray

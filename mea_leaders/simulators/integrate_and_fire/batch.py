@@ -7,8 +7,8 @@ from threading import Event
 from typing import Any
 
 from mea_leaders.core.recording import Recording
-from mea_leaders.simulators.inputs import checked
 from mea_leaders.simulators.integrate_and_fire.model import lif
+from mea_leaders.simulators.setup import checked
 from mea_leaders.utils.errors import ParameterError
 from mea_leaders.utils.progress import Progress
 

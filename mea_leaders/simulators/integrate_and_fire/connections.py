@@ -1,4 +1,4 @@
-"""Who connects to whom: the paper's three networks on a periodic grid, or the user's own."""
+"""Connectivity: the paper's three networks on a periodic grid, or the user's own."""
 
 import math
 from pathlib import Path

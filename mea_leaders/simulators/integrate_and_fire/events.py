@@ -40,22 +40,26 @@ def _record(**kinds: str) -> np.dtype[Any]:
     return np.dtype(list(kinds.items()), align=True)
 
 
-# ``potential`` is times the gain. ``alarm`` is the threshold, or −∞ from a spike until the first
+# ``potential`` is times the gain. ``check_at`` is the threshold, or −∞ from a spike until the first
 # event after the refractory period, which spares all other events the test for that period.
-MEMBRANE = _record(potential="f8", alarm="f8")
-CELL = _record(threshold="f8", ready="i8", resource="f8", last_spike="i8", first="u4", stop="u4")
+MEMBRANE = _record(potential="f8", check_at="f8")
+CELL = _record(
+    threshold="f8", refractory_end="i8", resource="f8", last_spike="i8", first="u4", stop="u4"
+)
 SYNAPSE = _record(delay="i8", weight="f8", target="u4")
 # Row 0 stands for "none". ``spike`` is the running number of the spike.
 FLIGHT = _record(due="i8", spike="i8", strength="f8", synapse="u4", stop="u4", next="u4")
 SLOT = _record(head="u4", tail="u4")
 COUNTERS = _record(
-    **dict.fromkeys(["now", "epoch_end", "noise_row", "forced_row", "spikes", "signals"], "i8"),
+    **dict.fromkeys(
+        ["now", "epoch_end", "noise_row", "spontaneous_row", "spikes", "signals"], "i8"
+    ),
     **dict.fromkeys(["due", "in_flight", "free", "flights_used"], "i8"),
     **dict.fromkeys(["window", "window_spikes", "burst_windows"], "i8"),
 )
 
 
-class Rules(NamedTuple):
+class Constants(NamedTuple):
     """Times are in ticks. A window with ``burst_spikes`` is part of a burst."""
 
     refractory: int
@@ -86,17 +90,17 @@ def advance(
     membranes: Records,
     cells: Records,
     synapses: Records,
-    rules: Rules,
+    constants: Constants,
     leak: Leak,
     noise: Noise,
-    forced: Spikes,
+    spontaneous: Spikes,
     queue: Queue,
     counters: Records,
     out: Spikes,
 ) -> tuple[int, int]:
     """Run up to the tick ``stop``. Gives the reason for returning and the spikes put in ``out``.
 
-    ``forced`` are the spontaneous spikes, ending with ``NEVER``.
+    ``spontaneous`` are the spontaneous spikes, ending with ``NEVER``.
     """
     c = counters[0]
     ticks, targets, kicks, gains = noise.ticks, noise.targets, noise.kicks, noise.gains
@@ -104,7 +108,7 @@ def advance(
     last_slot = np.uint64(len(slots) - 1)
     row, due, written = np.uint64(c.noise_row), c.due, 0
     pause = min(stop, c.epoch_end)
-    planned = min(pause, forced.ticks[c.forced_row])
+    planned = min(pause, spontaneous.ticks[c.spontaneous_row])
     one, none = np.uint64(1), np.uint32(0)
     now, neuron, scale, reason = c.now, none, 1.0, -1
     while reason < 0:
@@ -132,7 +136,7 @@ def advance(
                     membranes[n].potential *= fade
                 c.epoch_end += leak.epoch
                 pause = min(stop, c.epoch_end)
-                planned = min(pause, forced.ticks[c.forced_row])
+                planned = min(pause, spontaneous.ticks[c.spontaneous_row])
         elif horizon == due:
             now = due
             slot = np.uint64(now >> shift) & last_slot
@@ -154,24 +158,24 @@ def advance(
                 c.in_flight -= 1
             due = flights[slots[_next_slot(slot, occupied)].head].due if c.in_flight else NEVER
         else:
-            now, neuron = planned, np.uint32(forced.neurons[c.forced_row])
+            now, neuron = planned, np.uint32(spontaneous.neurons[c.spontaneous_row])
             fired, membranes[neuron].potential = True, math.inf
-            c.forced_row += 1
-            planned = min(pause, forced.ticks[c.forced_row])
+            c.spontaneous_row += 1
+            planned = min(pause, spontaneous.ticks[c.spontaneous_row])
         if not fired:
             continue
 
         membrane, cell = membranes[neuron], cells[neuron]
-        if now < cell.ready:
+        if now < cell.refractory_end:
             membrane.potential = 0.0
             continue
-        membrane.alarm = cell.threshold
+        membrane.check_at = cell.threshold
         if membrane.potential < cell.threshold * scale:
             continue
 
         membrane.potential = 0.0
-        if rules.refractory:
-            membrane.alarm, cell.ready = -math.inf, now + rules.refractory
+        if constants.refractory:
+            membrane.check_at, cell.refractory_end = -math.inf, now + constants.refractory
         out.ticks[written], out.neurons[written] = now, neuron
         written += 1
         c.spikes += 1
@@ -187,11 +191,11 @@ def advance(
             signal = flights[flight]
             signal.due, signal.spike = now + synapses[cell.first].delay, c.spikes
             signal.synapse, signal.stop = cell.first, cell.stop
-            signal.strength = _release(cell, now, rules)
+            signal.strength = _release(cell, now, constants)
             _enqueue(flight, shift, slots, occupied, flights)
             c.in_flight += 1
             due = min(due, signal.due)
-        reason = _watch_rate(c, now, rules)
+        reason = _watch_rate(c, now, constants)
         if c.in_flight == len(flights) - 1:
             reason = QUEUE_FULL
         elif reason < 0 and written == len(out.ticks):
@@ -215,34 +219,34 @@ def _prefetch(typing_context: Any, record: Any) -> Any:
 
 @kernel
 def _receive(membrane: Any, step: float, gain_now: float) -> bool:
-    """Add ``step`` to the potential, and say whether that sets off the alarm."""
+    """Add ``step`` to the potential, and say whether that reaches ``check_at``."""
     membrane.potential += step * gain_now
-    return membrane.potential >= membrane.alarm * gain_now
+    return membrane.potential >= membrane.check_at * gain_now
 
 
 @kernel
-def _release(cell: Any, now: int, rules: Rules) -> float:
+def _release(cell: Any, now: int, constants: Constants) -> float:
     """The share of its full weight that this spike carries."""
-    if rules.depression == 0:
+    if constants.depression == 0:
         return 1.0
-    available = 1 - (1 - cell.resource) * math.exp((cell.last_spike - now) / rules.recovery)
-    cell.resource, cell.last_spike = available * (1 - rules.depression), now
+    available = 1 - (1 - cell.resource) * math.exp((cell.last_spike - now) / constants.recovery)
+    cell.resource, cell.last_spike = available * (1 - constants.depression), now
     return available
 
 
 @kernel
-def _watch_rate(c: Any, now: int, rules: Rules) -> int:
+def _watch_rate(c: Any, now: int, constants: Constants) -> int:
     """Count a spike. Gives a reason to return, or −1."""
     window = now // WINDOW
     if window != c.window:
-        if window > c.window + 1 or c.window_spikes < rules.burst_spikes:
+        if window > c.window + 1 or c.window_spikes < constants.burst_spikes:
             c.burst_windows = 0
         c.window, c.window_spikes = window, 0
     c.window_spikes += 1
-    c.burst_windows += c.window_spikes == rules.burst_spikes
-    if c.window_spikes > rules.most_window_spikes:
+    c.burst_windows += c.window_spikes == constants.burst_spikes
+    if c.window_spikes > constants.most_window_spikes:
         return TOO_FAST
-    return OVERLONG_BURST if c.burst_windows > rules.most_burst_windows else -1
+    return OVERLONG_BURST if c.burst_windows > constants.most_burst_windows else -1
 
 
 @kernel

@@ -14,7 +14,7 @@ from mea_leaders.simulators.integrate_and_fire.network import build_network
 from mea_leaders.simulators.integrate_and_fire.parameters import PRESETS, LifParameters
 from mea_leaders.simulators.integrate_and_fire.simulation import Simulation
 from mea_leaders.simulators.setup import Model, Setup
-from mea_leaders.simulators.virtual_array import VirtualArray, beside
+from mea_leaders.simulators.virtual_array import VirtualArray, relative_to_config
 from mea_leaders.utils.errors import ParameterError
 from mea_leaders.utils.progress import Progress
 
@@ -127,10 +127,10 @@ def _with_paths(
 ) -> Setup[LifParameters]:
     """Files that the set-up file names, and no argument overrides, are relative to it."""
     files: dict[str, Any] = {
-        name: beside(config, path)
+        name: relative_to_config(config, path)
         for name in {"connections_file", "neurons_file"} - given
         if (path := getattr(setup.parameters, name))
     }
     if isinstance(setup.mea, str) and "mea" not in given:
-        setup = replace(setup, mea=beside(config, setup.mea))
+        setup = replace(setup, mea=relative_to_config(config, setup.mea))
     return replace(setup, parameters=replace(setup.parameters, **files)) if files else setup

@@ -1,4 +1,4 @@
-"""A network in motion: sets up the event loop, and runs it in stretches short enough for Ctrl-C."""
+"""Sets up the event loop, and runs it in stretches that are short enough for Ctrl-C."""
 
 import math
 from collections.abc import Iterator
@@ -43,8 +43,8 @@ class Simulation:
         self._noise = Noise.start(n, p.noise_interval_ms / 1e3, p.noise_kick, noise_rng)
         self._membranes = np.zeros(n, events.MEMBRANE)
         self._cells, self._synapses = _outputs(network)
-        self._rules = _rules(p, n)
-        self._queue = _queue(self._synapses, self._rules)
+        self._constants = _constants(p, n)
+        self._queue = _queue(self._synapses, self._constants)
         self._counters = np.zeros(1, events.COUNTERS)
         self._counters["epoch_end"], self._counters["noise_row"] = self._leak.epoch, BLOCK
         self._initialise()
@@ -69,8 +69,8 @@ class Simulation:
         room = min(2**17, 1 + _EVENTS_PER_STRETCH * n // (len(self._synapses) + 1))
         ticks, neurons = np.empty(room, np.int64), np.empty(room, np.int32)
         for start in range(self.count("now"), stop, stretch):
-            forced, reason = self._spontaneous_spikes(start, stretch), events.OUTPUT_FULL
-            self._counters["forced_row"] = 0
+            spontaneous, reason = self._spontaneous_spikes(start, stretch), events.OUTPUT_FULL
+            self._counters["spontaneous_row"] = 0
             while reason != events.REACHED_STOP:
                 allowed = min(room, p.max_spikes - self.count("spikes"))
                 reason, written = events.advance(
@@ -78,10 +78,10 @@ class Simulation:
                     self._membranes,
                     self._cells,
                     self._synapses,
-                    self._rules,
+                    self._constants,
                     self._leak,
                     self._noise,
-                    forced,
+                    spontaneous,
                     self._queue,
                     self._counters,
                     events.Spikes(ticks[:allowed], neurons[:allowed]),
@@ -102,7 +102,7 @@ class Simulation:
         """Potentials uniform below their thresholds, and no signal on its way."""
         share = self._potential_rng.random(len(self._membranes))
         self._membranes["potential"] = share * self._cells["threshold"] * self._gain()
-        self._membranes["alarm"], self._cells["ready"] = self._cells["threshold"], 0
+        self._membranes["check_at"], self._cells["refractory_end"] = self._cells["threshold"], 0
         self._queue.slots["head"] = self._queue.occupied[:] = 0
         for name in ("in_flight", "free", "flights_used", "burst_windows"):
             self._counters[name] = 0
@@ -140,9 +140,9 @@ def _outputs(network: Network) -> tuple[events.Records, events.Records]:
     return cells, synapses
 
 
-def _rules(p: LifParameters, neurons: int) -> events.Rules:
+def _constants(p: LifParameters, neurons: int) -> events.Constants:
     longest = NEVER if p.longest_burst_ms is None else to_ticks(p.longest_burst_ms / 1e3)
-    return events.Rules(
+    return events.Constants(
         refractory=to_ticks(p.refractory_ms / 1e3),
         depression=p.depression,
         recovery=p.recovery_s * TICKS_PER_S,
@@ -152,7 +152,7 @@ def _rules(p: LifParameters, neurons: int) -> events.Rules:
     )
 
 
-def _queue(synapses: events.Records, rules: events.Rules) -> events.Queue:
+def _queue(synapses: events.Records, constants: events.Constants) -> events.Queue:
     longest = int(synapses["delay"].max(initial=0))
     shift = max(
         int(TICKS_PER_S / (_SLOT_RATE_HZ * max(len(synapses), 1))).bit_length(),
@@ -160,7 +160,9 @@ def _queue(synapses: events.Records, rules: events.Rules) -> events.Queue:
     )
     slots = max(64, 2 ** ((longest >> shift) + 1).bit_length())
     # Only the rows that come into use take up memory.
-    in_flight = min(_MOST_IN_FLIGHT, rules.most_window_spikes * (longest // events.WINDOW + 2) + 2)
+    in_flight = min(
+        _MOST_IN_FLIGHT, constants.most_window_spikes * (longest // events.WINDOW + 2) + 2
+    )
     return events.Queue(
         shift,
         np.zeros(slots, events.SLOT),

@@ -10,7 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mea_leaders.simulators.inputs import checked, read_numbers, whole_numbers
+from mea_leaders.simulators.inputs import read_numbers, whole_numbers
+from mea_leaders.simulators.setup import checked
 from mea_leaders.utils.errors import ParameterError
 
 LARGEST_DEGREE = 10_000_000

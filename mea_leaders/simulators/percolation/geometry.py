@@ -2,7 +2,7 @@
 
 import math
 
-from mea_leaders.simulators.inputs import checked
+from mea_leaders.simulators.setup import checked
 
 
 def geometric_in_degree(

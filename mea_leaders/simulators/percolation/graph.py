@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from mea_leaders.simulators.inputs import checked, whole_numbers
+from mea_leaders.simulators.inputs import whole_numbers
 from mea_leaders.simulators.memory import require_memory
 from mea_leaders.simulators.percolation import kernels
 from mea_leaders.simulators.percolation.degrees import Degrees, DegreesLike
 from mea_leaders.simulators.percolation.theory import Course, Quorum, quorum_at
+from mea_leaders.simulators.setup import checked
 from mea_leaders.utils.errors import ParameterError
 
 MOST_NODES = 2**31 - 1
@@ -256,7 +257,7 @@ def finite_size(
 
 
 def _generator(seed: Seed, stream: int) -> np.random.Generator:
-    # A graph and its ignition get streams of their own, lest one seed make the hubs the seeds.
+    # A graph and its ignition get streams of their own, or one seed would activate the hubs.
     if isinstance(seed, np.random.Generator):
         return seed
     return np.random.default_rng([checked("seed", seed, int, at_least=0), stream])

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mea_leaders.simulators.inputs import checked
 from mea_leaders.simulators.percolation.degrees import Degrees, DegreesLike
 from mea_leaders.simulators.percolation.theory import collectivity, mean_field
 from mea_leaders.simulators.percolation.threshold import quorum_course
+from mea_leaders.simulators.setup import checked
 
 SLOWEST, FASTEST = 0.002, 0.5
 """The growth per step that can be explained. Faster growth is over in a handful of steps."""

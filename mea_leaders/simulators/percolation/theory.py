@@ -10,8 +10,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mea_leaders.simulators.inputs import checked, whole_numbers
+from mea_leaders.simulators.inputs import whole_numbers
 from mea_leaders.simulators.percolation.degrees import LARGEST_DEGREE, Degrees, DegreesLike
+from mea_leaders.simulators.setup import checked
 from mea_leaders.utils.errors import unknown_name
 
 Approximation: TypeAlias = Literal["binomial", "step"]
@@ -123,13 +124,13 @@ class MeanField(Course):
         k = np.atleast_1d(whole_numbers(degrees, "degrees", LARGEST_DEGREE))
         f = self.fraction[0]
         chances = [
-            firing_chance(k, quorum, fraction, self.approximation)
+            firing_probability(k, quorum, fraction, self.approximation)
             for quorum, fraction in zip(self.quorum[:-1], self.fraction[:-1], strict=True)
         ]
         return f + (1 - f) * np.maximum.accumulate([np.zeros(len(k)), *chances])
 
 
-def firing_chance(
+def firing_probability(
     k: NDArray[np.int64], quorum: float, fraction: float, approximation: Approximation
 ) -> NDArray[np.float64]:
     """Ψ_k: the chance that ``quorum`` or more of ``k`` inputs are active (Eqs. 4 and 5).
@@ -154,7 +155,7 @@ def collectivity(
 ) -> float:
     """Ψ: the share of nodes that have their quorum when ``fraction`` of all nodes are active."""
     active = min(max(fraction, 0.0), 1.0)
-    return min(float(degrees.p @ firing_chance(degrees.k, quorum, active, approximation)), 1.0)
+    return min(float(degrees.p @ firing_probability(degrees.k, quorum, active, approximation)), 1.0)
 
 
 def quorum_at(quorum: Quorum, fraction: float) -> float:
