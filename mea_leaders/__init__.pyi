@@ -17,6 +17,7 @@ from .analysis.propagation.locality import locality as locality
 from .analysis.propagation.order import firing_order as firing_order
 from .analysis.propagation.prediction import predict_bursts as predict_bursts
 from .analysis.propagation.signatures import leader_signatures as leader_signatures
+from .analysis.screens.published import endpoints as endpoints
 from .analysis.spikes.firing import MaxInterval as MaxInterval
 from .analysis.spikes.firing import electrode_statistics as electrode_statistics
 from .analysis.spikes.quality import flag_electrodes as flag_electrodes

@@ -32,6 +32,10 @@ def report(
         Path | None,
         Option(metavar="FILE", help="Each file's culture, age and group. With no PATH, its files."),
     ] = None,
+    endpoints: Annotated[
+        str | None,
+        Option(metavar="axion|epa|epa-2014", help="Also write this publisher's measures."),
+    ] = None,
     tables_only: Annotated[
         bool, Option("--tables-only", help="Write the CSV files and run.json alone.")
     ] = False,
@@ -61,6 +65,7 @@ def report(
             event=o.with_unit(event, "s"),
             epoch=o.with_unit(epoch, "s"),
             manifest=manifest,
+            endpoints=endpoints,
             tables_only=tables_only,
             figures=figures,
             jobs=jobs,

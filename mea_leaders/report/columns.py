@@ -13,6 +13,7 @@ from mea_leaders.analysis.propagation.locality import Locality
 from mea_leaders.analysis.propagation.order import FiringOrder
 from mea_leaders.analysis.propagation.prediction import Prediction
 from mea_leaders.analysis.propagation.signatures import Signatures
+from mea_leaders.analysis.screens.published import ENDPOINT_COLUMNS
 from mea_leaders.analysis.spikes.firing import ElectrodeStatistics
 from mea_leaders.analysis.spikes.quality import Quality
 from mea_leaders.analysis.spikes.synchrony import Synchrony
@@ -32,8 +33,9 @@ _SOURCE = Column("source", "Source", "The file or folder that was read.")
 _CULTURE = Column("culture", "Culture", "The culture, as inferred or as the manifest says.")
 _GROUP = Column("group", "Group", "The treatment or genotype of the culture.")
 _NOTES = Column("notes", "Notes", "Warnings, and why a value is empty.")
+_WELL = Column("well", "Well", "The well, on a multi-well plate.")
 IDENTITY = (
-    Column("well", "Well", "The well, on a multi-well plate."),
+    _WELL,
     _CULTURE,
     Column("age_days", "Age", "The age of the culture.", "days"),
     _GROUP,
@@ -72,6 +74,7 @@ _TABLES: dict[str, Iterable[Column]] = {
         _NOTES,
     ),
     "group_comparisons": COMPARISON_COLUMNS,
+    "endpoints": (_RECORDING, _WELL, *ENDPOINT_COLUMNS),
     "similarity": (*SIMILARITY_COLUMNS, _CULTURE),
     "lifetimes": LIFETIME_COLUMNS,
     "problems": (_SOURCE, Column("problem", "Problem", "Why it failed, and the remedy.")),

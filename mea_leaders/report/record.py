@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,8 @@ class Record:
     tables: dict[str, tuple[str, list[str]]]
     """For ``electrodes`` and ``bursts``: the file with its rows, and their columns."""
     page: str
+    endpoints: dict[str, Any] = field(default_factory=dict)
+    """Its measures in ``endpoints.csv``, if they were asked for."""
 
     @property
     def name(self) -> str:

@@ -185,6 +185,10 @@ class StudyResults:
             "groups": Sheet.of_rows(self.group_rows),
             "problems": Sheet.of_rows(failed, ["source", "problem"]),
         }
+        if self.records[0].endpoints:
+            sheets["endpoints"] = Sheet.of_rows(
+                [{"recording": r.name, "well": r.row["well"], **r.endpoints} for r in self.records]
+            )
         if len(self.comparison.table):
             sheets["group_comparisons"] = Sheet.of_frame(self.comparison.table)
         if pairs := [table.assign(culture=name) for name, table in self.similarities.items()]:

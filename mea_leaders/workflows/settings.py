@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.analysis.leaders.scores import SCORES
+from mea_leaders.analysis.screens.published import check_definitions
 from mea_leaders.utils.errors import ParameterError, unknown_name
 from mea_leaders.utils.seeds import check_seed
 
@@ -20,6 +21,7 @@ class Settings:
     event_s: float | None = None
     epoch_s: float | None = None
     seed: int = 0
+    endpoints: str | None = None
 
     def __post_init__(self) -> None:
         if not self.automatic:
@@ -27,6 +29,8 @@ class Settings:
         if self.score not in SCORES:
             raise unknown_name("score", self.score, SCORES)
         check_seed(self.seed)
+        if self.endpoints is not None:
+            check_definitions(self.endpoints)
         if self.min_quiet_ms is not None and not 0 <= self.min_quiet_ms < math.inf:
             raise ParameterError(f"--min-quiet must be 0 ms or more, got {self.min_quiet_ms:g}.")
         if self.epoch_s is not None and not 1 <= self.epoch_s < math.inf:

@@ -140,7 +140,7 @@ class ElectrodeStatistics(Result):
         recording, limits = self.recording, astuple(self.limits)
         slack = time_tolerance(recording.times)
         parts = (part for train in _trains(recording) for part in _unbroken(train, recording))
-        found = [_max_interval(part, limits, slack) for part in parts]
+        found = [max_interval_bursts(part, limits, slack) for part in parts]
         start, end, spikes = np.vstack([np.empty((0, 3)), *found]).T
         labels = self.recording.labels.repeat(self._columns["own_bursts"])
         return pd.DataFrame(
@@ -213,7 +213,9 @@ def electrode_statistics(
         if len(train) > 1:
             parts = _unbroken(train, recording)
             isi_statistics[row] = _interval_statistics(parts, slack)
-            found = np.concatenate([_max_interval(part, plain_limits, slack) for part in parts])
+            found = np.concatenate(
+                [max_interval_bursts(part, plain_limits, slack) for part in parts]
+            )
             # Times are summed from the first spike on, so that a late clock costs no precision.
             totals[row] = len(found), *np.add.reduce(found - (train[0], train[0], 0))
     bursts, starts, ends, spikes = totals.T
@@ -296,7 +298,7 @@ def _mean_and_deviation(intervals: Floats) -> tuple[float, float]:
 
 
 @kernel
-def _max_interval(train: Floats, limits: tuple, slack: float) -> Floats:
+def max_interval_bursts(train: Floats, limits: tuple, slack: float) -> Floats:
     """A row per burst: the times of its first and last spike, and its number of spikes.
 
     ``limits`` has the fields of ``MaxInterval``, and ``slack`` is the tolerance of times.

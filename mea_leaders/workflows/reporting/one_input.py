@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from mea_leaders.analysis.bursts.automatic import survey
 from mea_leaders.analysis.bursts.parameters import BurstParams
+from mea_leaders.analysis.screens.published import endpoint_rows
 from mea_leaders.core.recording import Recording
 from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.registry import read
@@ -82,6 +83,7 @@ def survey_input(job: SurveyJob) -> JobOutput:
 def analyse_input(job: AnalysisJob) -> JobOutput:
     recordings = _recordings(job.input)
     del _kept[cache_key(job.input)]
+    endpoints = _endpoints(recordings, job.settings.endpoints)
     records = []
     files: dict[str, bytes] = {}
     for place, entry, params in job.wanted:
@@ -91,9 +93,15 @@ def analyse_input(job: AnalysisJob) -> JobOutput:
         record, written = report_recording(
             found[0].recording, entry, params, job.settings, job.outputs
         )
-        records.append(vars(record))
+        records.append(vars(record) | {"endpoints": endpoints[place]})
         files |= written
     return JobOutput(json.dumps(records), files)
+
+
+def _endpoints(recordings: list[_Read], definitions: str | None) -> list[dict[str, float]]:
+    """They need the whole plate, whose first and last spike set the EPA's clock."""
+    wells = [one.recording for one in recordings]
+    return endpoint_rows(wells, definitions) if definitions else [{} for _ in wells]
 
 
 def _recordings(item: Input) -> list[_Read]:

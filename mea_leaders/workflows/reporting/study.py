@@ -67,6 +67,7 @@ def write_report(
     event: pq.Quantity | None = None,
     epoch: pq.Quantity | None = None,
     manifest: PathLike | None = None,
+    endpoints: str | None = None,
     tables_only: bool = False,
     figures: str | None = None,
     jobs: int | None = None,
@@ -99,6 +100,8 @@ def write_report(
         Follow the leaders through consecutive parts of each recording that are this long.
     manifest
         A CSV or xlsx table of each file's culture, age and group.
+    endpoints
+        ``"epa"``, ``"epa-2014"`` or ``"axion"``, to write that publisher's measures too.
     tables_only
         Write the CSV files and ``run.json`` alone.
     figures
@@ -142,6 +145,7 @@ def write_report(
         None if event is None else seconds(event, "event"),
         None if epoch is None else seconds(epoch, "epoch"),
         seed,
+        endpoints=endpoints,
     )
     if figures is not None and figures not in FIGURE_FORMATS:
         raise unknown_name("figure format", figures, FIGURE_FORMATS)

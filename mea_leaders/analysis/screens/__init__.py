@@ -1,0 +1,1 @@
+"""Screens of compounds and genotypes: published endpoints, normalisation and dose-response."""
