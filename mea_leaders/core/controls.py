@@ -10,6 +10,8 @@ import re
 UNTREATED = "controls?|ctrl|ctl|vehicle|veh|untreated|sham|dmso"
 WILD_TYPE = "wt|wild[-_. ]?type"
 BASELINE = "baseline|basal"
+BEFORE = f"{BASELINE}|nbasal|pre|before"
+WASHOUT = "wash(?:[-_ ]?out)?|recovery"
 
 _CONTROL = re.compile(f"{UNTREATED}|{WILD_TYPE}|{BASELINE}", re.IGNORECASE)
 

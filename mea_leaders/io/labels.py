@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mea_leaders.core.controls import is_control
+from mea_leaders.core.doses import parse_dose, treatment_in, unit_name
 
 PLATE_LABEL = re.compile(r"([A-Pa-p])0?([1-9]\d?)_(\d\d)")
 _PLATE_CHANNEL = re.compile(r"([A-P]\d{1,2})_(\d+)")
@@ -121,6 +122,24 @@ def with_units(table: pd.DataFrame, units: Sequence[str]) -> pd.DataFrame:
     if not varies_within_electrode(table, units):
         return table
     return with_unit_suffixes(table, units, [unit not in ("", "0") for unit in units])
+
+
+def treatment_metadata(
+    treatment: str, dose: str = "", unit: str = "", *, amount: str = "", amount_unit: str = ""
+) -> dict[str, Any]:
+    """A well's ``group`` and, if its dose is a number, ``compound``, ``dose`` and ``dose_unit``.
+
+    ``dose`` and ``unit`` are part of the group's name. Where the dose is only a label, or has no
+    unit, ``amount`` and ``amount_unit`` may say more.
+    """
+    metadata: dict[str, Any] = {"group": group_name(treatment, dose, unit)}
+    labelled = parse_dose(dose)
+    if parsed := labelled if labelled and labelled[1] else parse_dose(amount) or labelled:
+        compound, unit = ("" if s.lower() in _NO_TREATMENT else s for s in (treatment, unit))
+        known_unit = parsed[1] or unit_name(unit or amount_unit)
+        compound = treatment_in(compound).compound or compound * (compound != dose)
+        metadata |= {"compound": compound, "dose": parsed[0], "dose_unit": known_unit}
+    return {key: value for key, value in metadata.items() if value not in ("", None)}
 
 
 def group_name(treatment: str, dose: str = "", unit: str = "") -> str:

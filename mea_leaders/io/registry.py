@@ -11,6 +11,7 @@ from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.placement import place
 from mea_leaders.io.recognition import choose, format_named
 from mea_leaders.io.source import Source
+from mea_leaders.io.tabular import plate_log
 from mea_leaders.utils.errors import MeaLeadersError, ParameterError, ReadError
 
 
@@ -33,6 +34,7 @@ def read(path: Path, options: ReadOptions) -> list[Recording]:
             found = assemble(chosen.read(source, options))
         if not found:
             raise source.error("holds no recording. Check that it is the right file.")
+        found = plate_log.apply(path, found)
         if options.pool_units:
             found = [review.pooled(recording) for recording in found]
         # Our own files come back as they were written.

@@ -22,6 +22,7 @@ from mea_leaders.analysis.stability.lifetime import HALF_LIFE_COLUMNS, LIFETIME_
 from mea_leaders.analysis.stability.similarity import SIMILARITY_COLUMNS
 from mea_leaders.analysis.stability.windows import SlidingLeaders
 from mea_leaders.core.column import Column, by_name
+from mea_leaders.core.doses import TREATMENT_COLUMNS
 
 _RESULTS = (
     Bursts, Leaders, TriggerChange, Wiring, Locality, SlidingLeaders, Signatures, Prediction,
@@ -42,6 +43,7 @@ IDENTITY = (
     Column("condition", "Condition", "What changes between recordings of one culture."),
     Column("start_time", "Start time", "When the recording began, in ISO 8601."),
     Column("plate", "Plate", "The plate that holds the well."),
+    *TREATMENT_COLUMNS,
 )
 """The columns of ``recordings.csv`` that are attributes of a study's ``Entry``."""
 

@@ -26,6 +26,7 @@ from mea_leaders.study.names import (
     unique_names,
     words,
 )
+from mea_leaders.study.treatments import contradicted_doses, with_treatments
 
 _FIELDS = ("culture", "age_days", "start_time", "group", "condition", "plate")
 _COPY = re.compile(r"copy|kopie|copie|backup| \(\d\)", re.IGNORECASE)
@@ -92,10 +93,10 @@ def identify(headers: Iterable[Header], manifest: Manifest | None = None) -> Stu
     entries: list[Entry] = []
     cultures = split_by(drafts, lambda draft: draft.values["culture"])
     for culture in sorted(cultures, key=lambda c: natural(c[0].values["culture"].casefold())):
-        members = _entries(culture)
+        members = with_treatments(_entries(culture), [draft.given for draft in culture])
         times = dict(zip(members, hours(members), strict=True))
         entries += sorted(members, key=lambda e: (times[e] is None, times[e], _phase_order(e)))
-    warnings += _contradictions(entries)
+    warnings += [*_contradictions(entries), *contradicted_doses(entries)]
     return Study(tuple(entries), tuple(duplicates), tuple(dict.fromkeys(warnings)))
 
 

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from mea_leaders.core.doses import parse_dose
 from mea_leaders.core.recording import Recording
 from mea_leaders.io.tabular.dates import iso_time
 
 # Two recordings that differ in one of these are of different cultures, whatever their names say.
 ORIGIN_KEYS = ("plate", "DIV0", "species", "strain", "genotype", "region", "simulated_network")
-_TEXT_KEYS = ("culture", "group", "condition", "format", *ORIGIN_KEYS)
+_TEXT_KEYS = ("culture", "group", "condition", "compound", "dose_unit", "format", *ORIGIN_KEYS)
 _HASHED_SPIKES = 256
 _LANDMARKS = 16
 
@@ -53,6 +54,9 @@ class Entry:
     plate: str | None = None
     well: str | None = None
     notes: tuple[str, ...] = ()
+    compound: str | None = None
+    dose: float | None = None
+    dose_unit: str | None = None
 
 
 def header(recording: Recording) -> Header:
@@ -102,6 +106,8 @@ def _facts(metadata: Mapping[str, Any]) -> dict[str, Any]:
     except (TypeError, ValueError):
         age = math.nan
     facts["age_days"] = age if 0 <= age < math.inf else None
+    if dose := parse_dose(_text(metadata.get("dose")) or ""):
+        facts["dose"], facts["dose_unit"] = dose[0], dose[1] or facts["dose_unit"]
     shape = metadata.get("plate_shape")
     if isinstance(shape, list | tuple | np.ndarray) and len(shape) == 2:
         facts["plate_shape"] = (

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from mea_leaders.io.format import Format, ReadOptions
 from mea_leaders.io.formats import nest, table
-from mea_leaders.io.formats.axion import plate_log
 from mea_leaders.io.formats.axion import spike_list as axion
 from mea_leaders.io.formats.spycode import text as spycode
 from mea_leaders.io.own_files import own_files
 from mea_leaders.io.recognition import format_named, recognised
 from mea_leaders.io.source import Source, plain_name
+from mea_leaders.io.tabular import plate_log
 from mea_leaders.io.tabular.header import find_table
 from mea_leaders.io.tabular.shape import is_burst_list
 from mea_leaders.io.tabular.sheet import Sheet, sheets
@@ -88,9 +88,7 @@ def input_files(path: Path, options: ReadOptions) -> list[Path]:
     if path.is_dir():
         files = [p for p in path.iterdir() if p.is_file() and not p.name.startswith(".")]
     else:
-        files = [path, *_side_files(path)]
-        if _is(axion.FORMAT, path):
-            files += plate_log.candidates(path)
+        files = [path, *_side_files(path), *plate_log.candidates(path)]
     if isinstance(options.layout, str | Path) and os.path.isfile(options.layout):  # noqa: PTH113
         files.append(Path(options.layout))
     return sorted(set(files))
@@ -229,7 +227,8 @@ def _table_kind(sheet: Sheet) -> str | None:
             return MANIFEST
         if {"x", "y"} <= has:
             return "electrode positions, which are used if --layout names them"
-        if {"well", "group"} <= has:
+        is_grid = row.cells[1:3] == ["1", "2"] and plate_log.is_named_as_log(sheet.source.name)
+        if {"well", "group"} <= has or is_grid:
             return "a plate log"
     if sheet.sample and is_burst_list(find_table(sheet, ReadOptions())):
         return "a list of bursts"

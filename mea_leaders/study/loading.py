@@ -16,7 +16,7 @@ from mea_leaders.study.inputs import find_inputs
 from mea_leaders.study.names import well_key
 from mea_leaders.utils.errors import ParameterError, ReadError, unknown_name
 
-_IDENTITY = ("culture", "age_days", "group", "condition")
+_IDENTITY = ("culture", "age_days", "group", "condition", "compound", "dose", "dose_unit")
 
 
 def load_all(

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
+from mea_leaders.core.doses import parse_dose, unit_in_heading
 from mea_leaders.io.tabular.dates import EITHER, readings
 from mea_leaders.study.headers import Entry, Header
 from mea_leaders.study.manifest_paths import Locator, path_cell
@@ -40,6 +41,9 @@ _HEADINGS = {
     "group": "group treatment",
     "condition": "condition",
     "plate": "plate plateid",
+    "compound": "compound compoundname drug chemical",
+    "dose": "dose concentration conc",
+    "dose_unit": "doseunit doseunits concentrationunit concunit unit units",
     "manifest_version": "manifestversion",
 }
 _COLUMN_OF = {name: column for column, names in _HEADINGS.items() for name in names.split()}
@@ -130,6 +134,7 @@ def read_manifest(path: str | Path) -> Manifest:
     ]
     _check_shape(path, table[start:])
     _drop_missing(records)
+    heading_unit = "dose" in columns and unit_in_heading(table[start][1][columns["dose"]])
     locator, rows, moved = Locator(path.parent), [], []
     times = _start_times(path, {line: r["start_time"] for line, r in records if "start_time" in r})
     for line, record in records:
@@ -147,6 +152,8 @@ def read_manifest(path: str | Path) -> Manifest:
             values["age_days"] = _age(path, line, values["age_days"])
         if values.get("start_time"):
             values["start_time"] = times[line]
+        if values.get("dose"):
+            values |= _dose(path, line, values, heading_unit or None)
         found, elsewhere = locator.find(text)
         moved += [line] * elsewhere
         rows.append(Row(line, found, None if well == CLEAR else well, values))
@@ -217,6 +224,8 @@ def _columns(
 def _heading(cell: str) -> str:
     """With its unit, so that an age in hours is not taken for one in days."""
     heading = parse_heading(cell)
+    if unit_in_heading(cell) and re.match("dose|conc", heading.name):
+        return "dose"
     return heading.name + (heading.unit or "")
 
 
@@ -236,7 +245,7 @@ def _drop_missing(records: list[tuple[int, dict[str, str]]]) -> None:
     for column in _HEADINGS.keys() - {"path"}:
         cells = [record for _, record in records if column in record]
         missing = [record for record in cells if record[column].lower() in _MISSING]
-        if column in ("group", "condition") and len(missing) < len(cells):
+        if column in ("group", "condition", "compound") and len(missing) < len(cells):
             missing = [r for r in missing if r[column].lower() not in ("na", "none", "null")]
         for record in missing:
             del record[column]
@@ -258,6 +267,17 @@ def _age(path: Path, line: int, cell: str) -> float:
         f'{path}, line {line}: age_days is "{cell}". '
         f"Write a number of days from 0 to {_OLDEST_DAYS}, such as 14 or 14.5."
     )
+
+
+def _dose(path: Path, line: int, values: Mapping[str, Any], unit: str | None) -> dict[str, Any]:
+    """The dose as a number, and its unit: that of the cell, of ``dose_unit`` or of the heading."""
+    if not (parsed := parse_dose(values["dose"])):
+        raise ReadError(
+            f'{path}, line {line}: dose is "{values["dose"]}". Write a number that is not '
+            "negative, such as 0.3 or 300 nM, without a comma between thousands."
+        )
+    unit = parsed[1] or values.get("dose_unit") or unit
+    return {"dose": parsed[0], **({"dose_unit": unit} if unit else {})}
 
 
 def _start_times(path: Path, cells: Mapping[int, str]) -> dict[int, str]:
@@ -353,6 +373,6 @@ def _workbook(table: list[list[Any]]) -> Any:
             if isinstance(cell.value, str):
                 cell.data_type = "s"
             # What is typed into a label stays as typed: 007 does not become 7, nor 1-2 a date.
-            if heading.value not in ("age_days", "start_time", "manifest_version"):
+            if heading.value not in ("age_days", "start_time", "dose", "manifest_version"):
                 cell.number_format = "@"
     return book

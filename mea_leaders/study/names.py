@@ -10,7 +10,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
-from mea_leaders.core.controls import BASELINE, UNTREATED, WILD_TYPE
+from mea_leaders.core.controls import BEFORE, UNTREATED, WASHOUT, WILD_TYPE
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -46,8 +46,6 @@ _DRUG = (
     "treated|drug|stim|ttx|bic|bicuculline|gabazine|ptx|picrotoxin|cnqx|nbqx|dnqx|apv|ap5"
     "|mk-?801|4-?ap|nmda|muscimol|carbachol"
 )
-_BEFORE = f"{BASELINE}|nbasal|pre|before"
-_WASH = "wash(?:[-_ ]?out)?|recovery"
 
 
 def _words_among(*choices: str) -> re.Pattern[str]:
@@ -57,9 +55,9 @@ def _words_among(*choices: str) -> re.Pattern[str]:
 
 # SpyCode numbers the phases of an experiment: ptrain_<date>_<experiment>_<phase>_<name>.
 _SPYCODE_PHASE = re.compile(r"(?i)^ptrain_\w+?_\d\d(?P<cut>_\d\d_(?P<phase>.+?))(_TXT)?$")
-_PHASES = (_words_among(_BEFORE, _WASH, "post|after"), _words_among(UNTREATED, _DOSE, _DRUG))
+_PHASES = (_words_among(BEFORE, WASHOUT, "post|after"), _words_among(UNTREATED, _DOSE, _DRUG))
 # Only these show that a treatment was given to the same culture, and not to its neighbour.
-SAME_CULTURE_PHASE = _words_among(_BEFORE, _WASH)
+SAME_CULTURE_PHASE = _words_among(BEFORE, WASHOUT)
 _CONTROL_FOLDER = re.compile(f"{UNTREATED}|{WILD_TYPE}", re.IGNORECASE)
 _GROUP = _words_among(UNTREATED, WILD_TYPE, _DOSE, _DRUG, "ko|knock[-_ ]?out|het|mutant")
 # Further up, folders are about the project or the computer.

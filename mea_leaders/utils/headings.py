@@ -57,6 +57,13 @@ NAMES = {
     "column": _words("col column electrodecol electrodecolumn"),
     "group": _words("treatment compoundname compound drug group genotype"),
     "dose": _words("doselabel dose concentration"),
+    # The dose as a number. At the end of a heading, µM and mM are split off like lengths.
+    "amount": [
+        name + unit
+        for name in _words("dose concentration conc")
+        for unit in ("", "nm", "pm", "ugml", "ngml", "mgml")
+    ],
+    "amount_unit": _words("doseunit doseunits concentrationunit concunit"),
     "condition": ["condition"],
     "culture": _numbered("culture"),
     "age": _words("agedays div daysinvitro day"),

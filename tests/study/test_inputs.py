@@ -81,13 +81,13 @@ def test_a_recording_beside_spycode_files_is_found(root, tmp_path):
     [
         ("table.csv", set()),
         ("retina.times", {"retina.pos"}),
-        ("axion_old_spike_list.csv", {"axion_old_expLog.csv"}),
     ],
 )
 def test_a_result_depends_on_side_files_and_the_layout(root, name, others):
     folder = root / "io"
     files = input_files(folder / name, ReadOptions(layout=str(folder / "layout_template.csv")))
-    assert names(folder, files) == {name, "layout_template.csv", *others}
+    # Any file may turn out to be a plate that the log is about.
+    assert names(folder, files) == {name, "layout_template.csv", "axion_old_expLog.csv", *others}
 
 
 def test_a_folders_result_depends_on_its_files(root):

@@ -108,7 +108,7 @@ def _network_bursts(
     participants = np.array([np.count_nonzero(np.bincount(rows)) for rows in members], np.int64)
     is_wide = 100 * participants >= _NETWORK_BURST_PERCENT * electrodes
     first, spikes, participants = first[is_wide], spikes[is_wide], participants[is_wide]
-    measures = [*_shapes(well.times, first, spikes), 1.0 * participants, spikes / participants]
+    measures: list[Any] = [*_shapes(well.times, first, spikes), participants, spikes / participants]
     return [
         len(first),
         len(first) / duration_s if len(first) else math.nan,

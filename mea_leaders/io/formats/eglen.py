@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mea_leaders.io.containers.checks import index_from_counts
 from mea_leaders.io.containers.hdf5 import Node, open_hdf5, top_names
 from mea_leaders.io.format import Findings, Format, ReadOptions, Source
-from mea_leaders.io.labels import as_text, channel_table, group_name
+from mea_leaders.io.labels import as_text, channel_table, treatment_metadata
 
 _MISSING = {"", "na", "nan"}
 
@@ -86,8 +86,8 @@ def _wells(found: Findings, root: Node) -> dict[str, dict[str, Any]]:
     rows, numbers = {well[:1] for well in wells}, {well[1:] for well in wells}
     whole = len(rows) * len(numbers) == len(set(wells)) and "A1" in wells
     shape = {"plate_shape": [len(rows), len(numbers)]} if whole else {}
-    groups = [group_name(*entries) for entries in zip(*columns, strict=True)]
-    return {w: shape | ({"group": g} if g else {}) for w, g in zip(wells, groups, strict=True)}
+    rows_of_wells = zip(wells, *columns, strict=True)
+    return {well: shape | treatment_metadata(*cells) for well, *cells in rows_of_wells}
 
 
 def _metadata(root: Node) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from mea_leaders.core.doses import unit_in_heading
 from mea_leaders.io import labels
 from mea_leaders.io.format import Findings, ReadOptions
 from mea_leaders.io.tabular.body import MISSING, read_long, refuse_labels
@@ -15,6 +16,7 @@ from mea_leaders.utils.headings import MICROMETRES_IN, find_column
 
 # Columns that describe a recording. Where one electrode has two values, there are two recordings.
 _DETAILS = ("plate", "culture", "recording", "age", "group", "dose", "condition")
+_AMOUNTS = ("amount", "amount_unit")
 _MOVING = "Electrodes have more than one position in the table, so the positions were left out."
 _NOT_A_LABEL = re.compile(r"(?i)#(N/A|[A-Z/0]+[!?])|nan|(grand )?total|sum|mean|average")
 
@@ -50,8 +52,12 @@ def read(shape: Shape, options: ReadOptions, usual_unit: str | None = None) -> I
         named = " and ".join(table.describe(roles[role]) for role in varying)
         sentence = f"The table holds several recordings, told apart by {named} and named as wells."
         found.note("named_as_wells", sentence)
+    amounts = {role: cells[roles[role]] for role in _AMOUNTS if role in roles}
+    if "amount" in roles and (dose_unit := unit_in_heading(table.header[roles["amount"]])):
+        amounts.setdefault("amount_unit", [dose_unit] * len(found.electrodes))
+    found.electrodes = found.electrodes.assign(**amounts)
     for part in _named_parts(found, varying) if varying else [found]:
-        _move_details_to_metadata(part, list(details), table.numbers)
+        _move_details_to_metadata(part, [*details, *amounts], table.numbers)
         part.sort_electrodes()
         yield part
 
@@ -75,7 +81,7 @@ def _roles(shape: Shape, found: Findings) -> dict[str, int]:
     """The columns, besides time and label, that say something about a spike's electrode."""
     table = shape.table
     roles = {}
-    for role in ("well", "unit", "x", "y", *_DETAILS):
+    for role in ("well", "unit", "x", "y", *_DETAILS, *_AMOUNTS):
         column = find_column(table.headings, role)
         taken = [shape.time] if role in ("x", "y") else [shape.time, *shape.labels]
         if column is not None and column not in taken:
@@ -151,9 +157,11 @@ def _move_details_to_metadata(found: Findings, details: list[str], numbers: Numb
     for well, rows in sorted(by_well, key=lambda group: labels.natural(group[0])):
         agreed = {role: rows[role].iloc[0] for role in details if rows[role].nunique() == 1}
         entries = {role: agreed.get(role) for role in ("plate", "culture", "condition")}
-        entries["group"] = labels.group_name(agreed.get("group", ""), agreed.get("dose", ""))
         metadata = found.wells.setdefault(str(well), {}) if well else found.metadata
         metadata |= {key: value for key, value in entries.items() if value}
+        treatment, dose = agreed.get("group", ""), agreed.get("dose", "")
+        amounts = {role: agreed.get(role, "") for role in _AMOUNTS}
+        metadata |= labels.treatment_metadata(treatment, dose, **amounts)
         age = numbers.parse(agreed.get("age", "").lower().removeprefix("div").strip())
         if age is not None:
             metadata["age_days"] = age

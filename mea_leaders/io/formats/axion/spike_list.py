@@ -11,8 +11,7 @@ import pandas as pd
 
 from mea_leaders.core.layout import NAMED
 from mea_leaders.io.format import Findings, ReadOptions
-from mea_leaders.io.formats.axion import plate_log
-from mea_leaders.io.labels import PLATE_LABEL, group_name, label_table, wells_and_labels
+from mea_leaders.io.labels import PLATE_LABEL, label_table, treatment_metadata, wells_and_labels
 from mea_leaders.io.tabular.body import ParsedRows, read_long, refuse_labels
 from mea_leaders.io.tabular.dates import MONTH_FIRST, readings
 from mea_leaders.io.tabular.header import Table, find_table
@@ -74,7 +73,6 @@ def _read(sheet: Sheet, options: ReadOptions) -> list[Findings]:
     _set_metadata(found, settings)
     _set_plate(found, settings.get("platetype", ""))
     found.sort_electrodes()
-    plate_log.apply(found)
     _set_window(found, settings.get("actualfilesectionrun", ""))
     # Newer exports, whose heading has a space, always end in a block of wells.
     unfinished = "Amplitude (mV)" in table.header and not parsed.footer and sheet.open_end
@@ -103,8 +101,8 @@ def _set_wells(found: Findings, footer: list[Row]) -> None:
             rows[name].cell(column) if name in rows else ""
             for name in ("active", "control", "treatment", "concentration")
         )
-        group = group_name(treatment, dose) or "control" * (control.lower() == "true")
-        found.wells[well.upper()] = {"group": group} if group else {}
+        marked = {"group": "control"} if control.lower() == "true" else {}
+        found.wells[well.upper()] = marked | treatment_metadata(treatment, dose)
         if active.lower() == "false":
             inactive.append(well)
     if inactive:
