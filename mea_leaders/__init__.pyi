@@ -5,6 +5,7 @@ from .analysis.bursts.automatic import choose_burst_params as choose_burst_param
 from .analysis.bursts.detection import Bursts as Bursts
 from .analysis.bursts.detection import SpikeClass as SpikeClass
 from .analysis.bursts.detection import find_bursts as find_bursts
+from .analysis.bursts.episodes import find_episodes as find_episodes
 from .analysis.bursts.growth import preburst_growth as preburst_growth
 from .analysis.bursts.parameters import BurstParams as BurstParams
 from .analysis.groups.comparison import compare_groups as compare_groups

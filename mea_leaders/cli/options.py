@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from mea_leaders.cli.console import show_tracebacks
+from mea_leaders.utils.errors import ParameterError
 
 if TYPE_CHECKING:
     import quantities as pq
@@ -92,3 +93,13 @@ def with_unit(value: float | None, unit: str) -> "pq.Quantity | None":
     import quantities as pq
 
     return None if value is None else pq.Quantity(value, unit)
+
+
+def auto_or_ms(text: str, option: str) -> "pq.Quantity | str":
+    """The word ``auto``, or a number of milliseconds as a quantity."""
+    import quantities as pq
+
+    try:
+        return "auto" if text.strip().lower() == "auto" else float(text) * pq.ms
+    except ValueError:
+        raise ParameterError(f'{option} takes auto or milliseconds, got "{text}".') from None

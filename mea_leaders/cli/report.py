@@ -19,6 +19,9 @@ def report(
     bursts: o.Bursts = "auto",
     score: o.Score = "eckmann",
     min_quiet: o.MinQuiet = None,
+    episode_gap: Annotated[
+        str, Option(metavar="auto|MS", help="Bursts after a shorter pause are one episode.")
+    ] = "auto",
     exclude: o.Exclude = None,
     event: Annotated[
         float | None,
@@ -61,6 +64,7 @@ def report(
             bursts=bursts,
             score=score,
             min_quiet=o.with_unit(min_quiet, "ms"),
+            episode_gap=o.auto_or_ms(episode_gap, "--episode-gap"),
             exclude=o.labels(exclude),
             event=o.with_unit(event, "s"),
             epoch=o.with_unit(epoch, "s"),

@@ -271,7 +271,7 @@ class Recording:
             That part, with its gaps and stimuli. Its spikes keep their times.
         """
         first, last = seconds(start, "start"), seconds(stop, "stop")
-        intervals = observed.clipped(self._intervals, first, last) if first < last else []
+        intervals: Any = observed.clipped(self._intervals, first, last) if first < last else []
         if not len(intervals):
             gaps = ", with gaps" if len(self._intervals) > 1 else ""
             raise ParameterError(

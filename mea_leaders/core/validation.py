@@ -158,7 +158,7 @@ def stimulus_table(stimuli: Any) -> pd.DataFrame | None:
     times = in_unit(columns["time_s"], "s", "stimulus times").ravel()
     if not np.isfinite(times).all():
         raise ParameterError("some stimulus times are NaN or infinite. Remove or correct them.")
-    given = columns.get("electrode")
+    given: Any = columns.get("electrode")
     named = list(given) if np.ndim(given) else [given] * len(times)
     if len(named) != len(times):
         raise ParameterError(f"got {len(named)} electrodes for {len(times)} stimuli.")

@@ -135,7 +135,7 @@ def map_chart(leaders: Leaders) -> Chart:
             x_um, y_um = xy[chosen].T
             layers.append(Points(x_um, y_um, label, color, "ring", ring_size(size)))
     caption = (
-        "Darker electrodes open more of the bursts from rest; grey ones have no value. A doubtful "
+        "Darker electrodes open more of the episodes; grey ones have no value. A doubtful "
         "first spike shares its credit, which understates leaders here."
     )
     if recording.positions is None:

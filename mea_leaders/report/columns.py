@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from mea_leaders.analysis.bursts.activity import Activity
 from mea_leaders.analysis.bursts.detection import BURST_COLUMNS, Bursts
+from mea_leaders.analysis.bursts.episodes import EPISODE_COLUMNS, Episodes
 from mea_leaders.analysis.bursts.growth import Growth
 from mea_leaders.analysis.groups.comparison import COMPARISON_COLUMNS
 from mea_leaders.analysis.groups.pooled import POOLED_COLUMNS
@@ -25,8 +26,8 @@ from mea_leaders.core.column import Column, by_name
 from mea_leaders.core.doses import TREATMENT_COLUMNS
 
 _RESULTS = (
-    Bursts, Leaders, TriggerChange, Wiring, Locality, SlidingLeaders, Signatures, Prediction,
-    FiringOrder, Growth, Activity, ElectrodeStatistics, Synchrony, Quality,
+    Bursts, Episodes, Leaders, TriggerChange, Wiring, Locality, SlidingLeaders, Signatures,
+    Prediction, FiringOrder, Growth, Activity, ElectrodeStatistics, Synchrony, Quality,
 )  # fmt: skip
 
 _RECORDING = Column("recording", "Recording", "The recording's name in every table.")
@@ -67,6 +68,7 @@ _TABLES: dict[str, Iterable[Column]] = {
         *(column for result in _RESULTS for column in result.ELECTRODE_COLUMNS),
     ),
     "bursts": (_RECORDING, *BURST_COLUMNS),
+    "episodes": (_RECORDING, *EPISODE_COLUMNS),
     "groups": (
         _GROUP,
         Column("cultures", "Cultures", "The cultures in the group, which are its units."),

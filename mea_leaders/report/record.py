@@ -24,10 +24,19 @@ class Record:
     pooled: dict[str, Columns]
     """The tables that are pooled over a group."""
     tables: dict[str, tuple[str, list[str]]]
-    """For ``electrodes`` and ``bursts``: the file with its rows, and their columns."""
+    """For each long table, such as ``bursts``: the file with its rows, and their columns."""
     page: str
+    common: dict[str, Any]
+    """The values of its row that differ under the study's common definition of a burst."""
+    routed: bool
+    """Whether its electrodes are a selection, so that any others were not observed."""
     endpoints: dict[str, Any] = field(default_factory=dict)
     """Its measures in ``endpoints.csv``, if they were asked for."""
+
+    @property
+    def comparable(self) -> dict[str, Any]:
+        """Its row as it is compared with those of other cultures."""
+        return self.row | self.common
 
     @property
     def name(self) -> str:

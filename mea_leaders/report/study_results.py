@@ -33,10 +33,12 @@ from mea_leaders.report.record import Record
 from mea_leaders.report.tables import Sheet
 from mea_leaders.utils.words import count
 
-TABLES = ("recordings", "electrodes", "bursts", "groups", "problems")
+TABLES = ("recordings", "electrodes", "bursts", "episodes", "groups", "problems")
 # Every measure that is tested costs the others power, so these are few.
-_COMPARED = "confirmed_share burst_rate_hz array_rate_hz burst_duration_ms in_burst_share mean_sttc"
+_COMPARED = "leader_strength burst_rate_hz array_rate_hz burst_duration_ms in_burst_share mean_sttc"
 MEASURES = titles("recordings", _COMPARED.split())
+BY_DEFINITION = ("burst_rate_hz", "burst_duration_ms", "in_burst_share")
+"""The measures that depend on the definition of a burst, and so are compared under a common one."""
 
 
 class Pooling(NamedTuple):
@@ -85,7 +87,8 @@ class StudyResults:
             if start is None and record.epochs and len(self.cultures[culture]) == 1:
                 start = 0.0
             for offset, table in record.epochs or [(0.0, record.leaders)]:
-                epochs.append(Epoch(culture, math.nan if start is None else start + offset, table))
+                time = math.nan if start is None else start + offset
+                epochs.append(Epoch(culture, time, table, record.routed))
         mixed = any(len(own) > 1 for own in conditions.values())
         note = "A culture's recordings differ in condition, whose effect counts here as turnover."
         return lifetimes_from_tables(epochs, notes=[note] * mixed)
@@ -95,8 +98,9 @@ class StudyResults:
         """For each culture with several recordings, the trigger similarity of every pair."""
         return {
             culture: similarity_table(
-                {r.name: pd.Series(r.leaders["bursts_led"], r.leaders["electrode"]) for r in own},
+                {r.name: pd.DataFrame(r.leaders, r.leaders["electrode"]) for r in own},
                 {r.name: r.row["trigger_dispersion"] for r in own},
+                shared_only=any(r.routed for r in own),
             )
             for culture, own in self.cultures.items()
             if len(own) > 1
@@ -182,6 +186,7 @@ class StudyResults:
             "recordings": Sheet.of_rows(rows, [*first, *last]),
             "electrodes": self._long_sheet("electrodes", files),
             "bursts": self._long_sheet("bursts", files),
+            "episodes": self._long_sheet("episodes", files),
             "groups": Sheet.of_rows(self.group_rows),
             "problems": Sheet.of_rows(failed, ["source", "problem"]),
         }
@@ -205,8 +210,8 @@ class StudyResults:
     @cached_property
     def _measures(self) -> pd.DataFrame:
         names = ["recording", "culture", "group", "condition", "age_days", *MEASURES]
-        records = [r for r in self.records if r.row["culture"] not in self.unused_wells]
-        return pd.DataFrame({name: [record.row[name] for record in records] for name in names})
+        rows = [r.comparable for r in self.records if r.row["culture"] not in self.unused_wells]
+        return pd.DataFrame({name: [row[name] for row in rows] for name in names})
 
 
 def _grouped(records: Iterable[Record], key: Callable[[Record], str]) -> dict[str, list[Record]]:

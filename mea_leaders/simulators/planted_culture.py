@@ -59,6 +59,9 @@ class PlantedParameters(Parameters):
         0.0, "share of bursts that are followed by reverberations", at_least=0, at_most=1
     )
     reverberations: int = parameter(3, "reverberations of such a burst", at_least=1, at_most=100)
+    wave_pause_ms: float | None = parameter(
+        None, "typical pause before a reverberation; they then vary in number and fade", above=0
+    )
     half_life_h: float | None = parameter(None, "half-life of a leader's tenure", at_least=0.01)
     age_days: float | None = parameter(
         None, "age of the culture at this recording", at_least=0, at_most=1000
@@ -89,6 +92,15 @@ MODEL = Model(
         "noise": {"burst_rate_hz": 0, "leaders": 0},
         "leaderless": {"leaders": 0},
         "rich": {"locality_um": 300, "signature": 0.3, "superburst_share": 0.15},
+        "episodes": {
+            "burst_rate_hz": 0.1,
+            "superburst_share": 0.9,
+            "reverberations": 6,
+            "wave_pause_ms": 200,
+            "background_hz": 0.1,
+            "leaders": 2,
+            "leader_share": 0.25,
+        },
     },
     default_duration_s=900.0,
 )
@@ -114,7 +126,7 @@ def planted(
     Parameters
     ----------
     preset
-        ``"noise"``, ``"leaderless"`` or ``"rich"``.
+        ``"noise"``, ``"leaderless"``, ``"rich"`` or ``"episodes"``.
     config
         A TOML set-up file, which overrides the preset.
     duration
@@ -160,11 +172,13 @@ def planted(
             parts.append(culture.preburst(start, culture.ordinary_trigger(rng), rng))
         else:
             echoes = p.reverberations if rng.random() < p.superburst_share else 0
+            if echoes and p.wave_pause_ms:
+                echoes = int(rng.integers((echoes + 1) // 2, _most_reverberations(p) + 1))
             for echo in range(1 + echoes):
-                spikes, row = culture.burst(start, rng, reverberation=echo > 0)
+                spikes, row = culture.burst(start, rng, wave=echo)
                 parts.append(spikes)
                 truth.append(row)
-                start = row[3] + rng.uniform(0.055, 0.095)
+                start = row[3] + rng.uniform(*_pause_range_s(p))
         if progress and number % 256 == 0:
             progress(number / len(starts))
 
@@ -253,14 +267,17 @@ class _Culture:
         return start + np.append(0, lags), np.append(trigger, index)
 
     def burst(
-        self, start: float, rng: np.random.Generator, *, reverberation: bool
+        self, start: float, rng: np.random.Generator, *, wave: int
     ) -> tuple[Spikes, tuple[str, float, float, float, bool]]:
-        p = self.p
+        """One burst with its pre-burst, and its truth. ``wave`` is 0 for a burst from rest."""
+        p, reverberation = self.p, wave > 0
         led = not reverberation and rng.random() < p.leaders * p.leader_share
         trigger = self.leaders[rng.integers(p.leaders)] if led else self.ordinary_trigger(rng)
         early_times, early_index = self.preburst(start, trigger, rng)
         onset = early_times[-1] + rng.uniform(0.2, 1) * p.preburst_interval_ms / 1e3
         mean = p.burst_spikes * rng.lognormal(-0.02, 0.2) * self.gains.get(trigger, 1.0)
+        if p.wave_pause_ms:
+            mean *= (1 + 0.7**wave) / 2
         counts = rng.poisson(mean, self.n) * (rng.random(self.n) < p.participation)
         index = np.repeat(np.arange(self.n), counts)
         # A quick rise and a slower fall.
@@ -293,13 +310,27 @@ def _check_size(p: PlantedParameters, electrodes: int, length: float) -> None:
         )
 
 
+def _most_reverberations(p: PlantedParameters) -> int:
+    return p.reverberations + (p.reverberations // 2 if p.wave_pause_ms else 0)
+
+
+def _pause_range_s(p: PlantedParameters) -> tuple[float, float]:
+    """The shortest and the longest pause before a reverberation."""
+    if p.wave_pause_ms is None:
+        return 0.055, 0.095
+    return 0.5 * p.wave_pause_ms / 1e3, 1.5 * p.wave_pause_ms / 1e3
+
+
 def _schedule(
     p: PlantedParameters, length: float, rng: np.random.Generator
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """When bursts and aborted bursts start: at random, but each in a slot of its own."""
     preburst_s = 2 * p.preburst_spikes * p.preburst_interval_ms / 1e3 + 0.1
-    echoes = p.reverberations if p.superburst_share else 0
+    echoes = _most_reverberations(p) if p.superburst_share else 0
     burst_s = (1 + echoes) * (preburst_s + p.burst_ms / 1e3) + 0.1
+    if p.wave_pause_ms and echoes:
+        # The pauses, and a silence after the episode that is clearly longer than any of them.
+        burst_s += (echoes + 10) * p.wave_pause_ms / 1e3
     busy = p.burst_rate_hz * (burst_s + p.aborted_per_burst * preburst_s)
     if busy > 1:
         raise ParameterError(

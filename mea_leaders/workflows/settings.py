@@ -21,6 +21,8 @@ class Settings:
     event_s: float | None = None
     epoch_s: float | None = None
     seed: int = 0
+    episode_gap_ms: float | None = None
+    """None where it is chosen from the data."""
     endpoints: str | None = None
 
     def __post_init__(self) -> None:
@@ -33,6 +35,10 @@ class Settings:
             check_definitions(self.endpoints)
         if self.min_quiet_ms is not None and not 0 <= self.min_quiet_ms < math.inf:
             raise ParameterError(f"--min-quiet must be 0 ms or more, got {self.min_quiet_ms:g}.")
+        if self.episode_gap_ms is not None and not 0 <= self.episode_gap_ms < math.inf:
+            raise ParameterError(
+                f"--episode-gap must be auto, or 0 ms or more; got {self.episode_gap_ms:g}."
+            )
         if self.epoch_s is not None and not 1 <= self.epoch_s < math.inf:
             raise ParameterError(f"--epoch must be 1 s or more, got {self.epoch_s:g}.")
 

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from mea_leaders.analysis.arguments import AnalysisInput
 from mea_leaders.analysis.bursts import runs
 from mea_leaders.analysis.bursts.automatic import choose_burst_params
+from mea_leaders.analysis.bursts.episode_gap import Gap
+from mea_leaders.analysis.bursts.grouping import Grouping, group_bursts
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.analysis.bursts.suitability import parameter_warnings
 from mea_leaders.analysis.result import Result
@@ -30,8 +32,6 @@ from mea_leaders.utils.words import count
 if TYPE_CHECKING:
     import neo
 
-_REVERBERATION_S = 0.1
-
 BURST_COLUMNS = (
     Column("trigger", "Trigger", "The electrode of the run's first spike. `+` joins ties."),
     Column("start_s", "Start", "The time of the trigger's spike.", "s"),
@@ -41,7 +41,8 @@ BURST_COLUMNS = (
     Column("electrodes", "Electrodes", "The electrodes that fire those spikes."),
     Column("quiet_before_s", "Quiet before", "The time since the last burst ended.", "s"),
     Column("preburst_spikes", "Pre-burst spikes", "The pre-burst's spikes; 0 if it has none."),
-    Column("reverberation", "Reverberation", "Whether it follows the last burst closely."),
+    Column("reverberation", "Reverberation", "Whether it is a later burst of its episode."),
+    Column("episode", "Episode", "The number of its episode, from 1."),
 )
 
 
@@ -107,7 +108,7 @@ class Bursts(Result):
         Column("broad_electrodes", "Electrodes for a burst", "As many within 50 ms make one too."),
         Column("bursts", "Bursts", "The number of network bursts, by the paper's rule."),
         Column("bursts_with_preburst", "Bursts with a pre-burst", "Those that are not immediate."),
-        Column("reverberations", "Reverberations", "Bursts that closely follow another."),
+        Column("reverberations", "Reverberations", "The later bursts of episodes."),
         Column("aborted_bursts", "Aborted bursts", "Runs of two or more spikes without a burst."),
         Column("isolated_spikes", "Isolated spikes", "Spikes with no other within the gap."),
         Column("chance_bursts", "Chance bursts", "Bursts found with electrodes shifted in time."),
@@ -118,6 +119,8 @@ class Bursts(Result):
     min_quiet_s: float | None
     seed: int
     _runs: runs.Runs = field(repr=False)
+    _gap: Gap | None = None
+    """The limit on the pauses within an episode, or None if it is to be chosen."""
 
     def __len__(self) -> int:
         return len(self._runs.first)
@@ -142,17 +145,10 @@ class Bursts(Result):
     def n_isolated(self) -> int:
         return self._runs.n_isolated
 
-    @cached_property
+    @property
     def reverberation_limit_s(self) -> float:
-        """A burst after less quiet than this is a reverberation of the one before.
-
-        It is ``min_quiet`` where that was given. Otherwise it is 100 ms, or a quarter of the mean
-        quiet period in a network that bursts so fast that this is shorter.
-        """
-        if self.min_quiet_s is not None:
-            return self.min_quiet_s
-        quiet = self._quiet_before[1:]
-        return min(_REVERBERATION_S, float(quiet.mean()) / 4) if len(quiet) else _REVERBERATION_S
+        """A burst after less quiet than this belongs to the episode of the one before."""
+        return self._grouping.gap.seconds
 
     @cached_property
     def background_hz(self) -> float:
@@ -190,7 +186,7 @@ class Bursts(Result):
             "broad_electrodes": self.params.broad_electrodes,
             "bursts": len(self),
             "bursts_with_preburst": self.n_with_preburst,
-            "reverberations": int(np.count_nonzero(~from_rest(self))),
+            "reverberations": int(np.count_nonzero(~self._grouping.opens)),
             "aborted_bursts": self.n_aborted,
             "isolated_spikes": self.n_isolated,
             "chance_bursts": self.chance_bursts,
@@ -198,17 +194,9 @@ class Bursts(Result):
 
     def describe(self) -> str:
         """The number of bursts and their definition, in words."""
-        found = (
+        return (
             f"Found {count(len(self), 'network burst')}, against {self.chance_bursts:,.1f} by "
             f"chance. A burst is {self.params.describe()}."
-        )
-        if not (reverberations := np.count_nonzero(~from_rest(self))):
-            return found
-        use = "The paper's score counts them; the test for confirmed leaders does not."
-        return (
-            f"{found} Reverberations, which start within {self.reverberation_limit_s * 1e3:.3g} ms "
-            f"of the end of the last burst, are {reverberations:,} of these. "
-            f"{use if self.min_quiet_s is None else 'They count towards no leadership.'}"
         )
 
     def to_epoch(self, *, with_preburst: bool = False) -> neo.Epoch:
@@ -241,7 +229,20 @@ class Bursts(Result):
         times, found = self.recording.times, self._runs
         quiet = np.full(len(self), np.nan)
         quiet[1:] = times[found.first[1:]] - times[found.stop[:-1] - 1]
+        # Across a gap in the recording, the time since the last burst is not known.
+        interval = np.searchsorted(self.recording.intervals[:, 0], times[found.first], "right")
+        quiet[np.diff(interval, prepend=0) > 0] = np.nan
         return quiet
+
+    @cached_property
+    def _grouping(self) -> Grouping:
+        return group_bursts(self.recording, self._runs, self._gap, self.background_hz)
+
+    @cached_property
+    def _rest(self) -> runs.Runs:
+        recording, kept = self.recording, self._grouping.at_rest
+        spikes = recording.times[kept], recording.electrode_index[kept]
+        return runs.classify(*spikes, recording.n_electrodes, self.params)
 
     @cached_property
     def _triggers(self) -> tuple[Rows, Rows]:
@@ -271,7 +272,7 @@ def find_bursts(
     min_quiet
         Bursts after less quiet than this are reverberations: they stay in the table, and count
         towards no electrode's leadership. By default the paper's score counts every burst, and the
-        other analyses of how bursts start leave out those within ``reverberation_limit_s``.
+        other analyses of how activity starts use the first of each episode (``find_episodes``).
     seed
         For the surrogates behind ``"auto"`` and ``chance_bursts``.
 
@@ -297,7 +298,8 @@ def find_bursts(
         params = choose_burst_params(data, seed=seed)
     elif not isinstance(params, BurstParams):
         params = BurstParams.parse(params)
-    return Bursts(data, params, quiet, seed, _classified(data, params))
+    gap = None if quiet is None else Gap(quiet)
+    return Bursts(data, params, quiet, seed, _classified(data, params), gap)
 
 
 def _classified(recording: Recording, params: BurstParams) -> runs.Runs:
@@ -310,7 +312,7 @@ def _classified(recording: Recording, params: BurstParams) -> runs.Runs:
 
 def as_bursts(data: AnalysisInput) -> Bursts:
     """Convert an analysis's argument to ``Bursts``. A recording gets automatic parameters."""
-    found: Any = getattr(data, "bursts", data)  # those behind ``Leaders``
+    found: Any = getattr(data, "bursts", data)  # those behind ``Episodes`` or ``Leaders``
     return found if isinstance(found, Bursts) else find_bursts(found)
 
 
@@ -322,17 +324,22 @@ def spans(bursts: Bursts) -> runs.Runs:
     return bursts._runs
 
 
-def burst_columns(bursts: Bursts) -> dict[str, NDArray[Any]]:
-    """The columns of ``Bursts.table``."""
-    times, found = bursts.recording.times, spans(bursts)
+def trigger_labels(bursts: Bursts) -> NDArray[np.object_]:
+    """The label of each burst's trigger. Those of electrodes that tie are joined by ``+``."""
     burst, electrode = bursts._triggers
     labels = np.array(bursts.recording.labels.tolist(), dtype=object)[electrode]
     edges = np.searchsorted(burst, np.arange(len(bursts) + 1))
     triggers = labels[edges[:-1]]
     for tied in np.flatnonzero(np.diff(edges) > 1):
         triggers[tied] = "+".join(sorted(labels[edges[tied] : edges[tied + 1]]))
+    return triggers
+
+
+def burst_columns(bursts: Bursts) -> dict[str, NDArray[Any]]:
+    """The columns of ``Bursts.table``."""
+    times, found = bursts.recording.times, spans(bursts)
     return {
-        "trigger": triggers,
+        "trigger": trigger_labels(bursts),
         "start_s": times[found.first],
         "onset_s": times[found.onset],
         "end_s": times[found.stop - 1],
@@ -341,26 +348,38 @@ def burst_columns(bursts: Bursts) -> dict[str, NDArray[Any]]:
         # To whole nanoseconds, since the last digits of a difference are noise.
         "quiet_before_s": np.round(bursts._quiet_before, 9),
         "preburst_spikes": found.onset - found.first,
-        "reverberation": ~from_rest(bursts),
+        "reverberation": ~grouping(bursts).opens,
+        "episode": np.cumsum(grouping(bursts).opens),
     }
 
 
 def reclassified(bursts: Bursts, params: BurstParams) -> Bursts:
-    """The same recording and options under other parameters."""
-    other = replace(bursts, params=params, _runs=_classified(bursts.recording, params))
+    """The same recording, options and episode gap under other parameters."""
+    found = _classified(bursts.recording, params)
+    other = replace(bursts, params=params, _runs=found, _gap=grouping(bursts).gap)
     vars(other)["background_hz"] = bursts.background_hz
     return other
 
 
 def counted(bursts: Bursts) -> NDArray[np.bool_]:
     """For each burst, whether the papers' rules count it: all do, unless ``min_quiet`` is given."""
-    return np.ones(len(bursts), dtype=bool) if bursts.min_quiet_s is None else from_rest(bursts)
+    least = (bursts.min_quiet_s or 0) - time_tolerance(bursts.recording.times)
+    return ~(bursts._quiet_before < least)
+
+
+def grouping(bursts: Bursts) -> Grouping:
+    """How the bursts fall into episodes."""
+    return bursts._grouping
 
 
 def from_rest(bursts: Bursts) -> NDArray[np.bool_]:
-    """For each burst, whether it starts from rest and is not a reverberation."""
-    slack = time_tolerance(bursts.recording.times)
-    return ~(bursts._quiet_before < bursts.reverberation_limit_s - slack)
+    """For each burst, whether it opens a spontaneous episode."""
+    return grouping(bursts).from_rest & counted(bursts)
+
+
+def rest_counts(bursts: Bursts) -> tuple[Rows, NDArray[np.float64]]:
+    """For each electrode, its spikes while the culture is at rest, and the runs that it opens."""
+    return bursts._rest.quiet_spikes, bursts._rest.quiet_starts
 
 
 def trigger_credits(bursts: Bursts) -> tuple[Rows, Rows, NDArray[np.float64]]:
@@ -381,6 +400,13 @@ def aborted_spans(bursts: Bursts, *, min_spikes: int = 2) -> tuple[Rows, Rows]:
     times = bursts.recording.times
     max_gap = bursts.params.max_gap_ms / 1e3 + time_tolerance(times)
     return runs.aborted(times, bursts.spike_classes, bursts.n_aborted, max_gap, min_spikes)
+
+
+def failed_starts(bursts: Bursts, *, min_spikes: int = 2) -> tuple[Rows, Rows]:
+    """The ``aborted_spans`` that come at rest. A stray run in an episode's tail is no start."""
+    first, stop = aborted_spans(bursts, min_spikes=min_spikes)
+    at_rest = grouping(bursts).at_rest[first]
+    return first[at_rest], stop[at_rest]
 
 
 def electrodes_in(recording: Recording, first: Rows, stop: Rows) -> Rows:

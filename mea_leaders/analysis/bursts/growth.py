@@ -133,7 +133,7 @@ class Growth(Result):
 
 
 def preburst_growth(data: AnalysisInput, *, seed: int = 0) -> Growth:
-    """Measure the exponential growth rate of the mean activity before bursts from rest.
+    """Measure the exponential growth rate of the mean activity before episodes.
 
     The 95% interval comes from a bootstrap over blocks of bursts. The rate is NaN, with the reason
     in ``notes``, if fewer than 10 bursts follow a quiet stretch, or if activity does not rise.
@@ -165,7 +165,7 @@ def preburst_growth(data: AnalysisInput, *, seed: int = 0) -> Growth:
     bursts = as_bursts(data)
     aligned, lookback = _alignment(bursts)
     if len(aligned) < _LEAST_BURSTS:
-        reason = f"it takes {_LEAST_BURSTS} bursts from rest, and there are {len(aligned)}"
+        reason = f"it takes {_LEAST_BURSTS} episodes, and there are {len(aligned)}"
         return Growth(bursts, seed, (Note("too_few_bursts", f"No growth rate: {reason}."),))
 
     def no_rate(kind: str, reason: str) -> Growth:

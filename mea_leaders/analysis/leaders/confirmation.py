@@ -10,6 +10,10 @@ Its p-value is the largest of the one-sided tests against these, so it is small 
 rejected, and is then multiplied by the number of electrodes. Where the other electrodes rule a
 hypothesis out, only as much of it as they allow has to be beaten (``stats.mixtures``).
 
+No null hypothesis is exactly true, and in a long recording any small bias becomes significant. So
+the electrode must also exceed its expected share by more than a smallest excess that matters: 2%
+of the episodes, or an even share of them if that is less. This test is not multiplied.
+
 A strong leader hides weaker ones, since it takes bursts from everyone, and lends credit to the
 electrodes that follow it closely. So leaders are confirmed one at a time, and after each the rest
 are tested on the credit that it leaves them.
@@ -21,13 +25,17 @@ import numpy as np
 
 from mea_leaders.analysis.bursts import runs
 from mea_leaders.analysis.bursts.detection import Bursts, from_rest, spans
-from mea_leaders.analysis.leaders.openers import Openers, openers
+from mea_leaders.analysis.leaders.openers import Openers, openers, rest_baselines
 from mea_leaders.stats.mixtures import largest_expected_share
 from mea_leaders.stats.significance import ALPHA, fisher_greater
 from mea_leaders.utils.arrays import Floats, Mask
 
 # With fewer, the quiet baselines are too rough for the other electrodes to rule them out.
 _QUIET_RUNS_PER_BURST = 3
+# Some cultures are next to silent at rest. Their baselines are filled up to this many spikes, in
+# proportion to the firing in bursts.
+_LEAST_AT_REST = 200
+SMALLEST_EXCESS = 0.02
 
 
 class Evidence(NamedTuple):
@@ -41,6 +49,8 @@ class Evidence(NamedTuple):
     """For this electrode alone, with no correction for the others."""
     sharpness: float
     """The typical credit: 1 where the first spike is never in doubt."""
+    largest_baseline: Floats
+    """``expected_share`` before any hypothesis is ruled out, which takes many bursts."""
 
 
 class _Baselines(NamedTuple):
@@ -51,7 +61,7 @@ class _Baselines(NamedTuple):
 
 
 class LeaderTest:
-    """The bursts from rest that are ``among`` those chosen, ready to be tested."""
+    """The onsets of episodes that are ``among`` those chosen, ready to be tested."""
 
     def __init__(
         self, bursts: Bursts, credits: Openers | None = None, among: Mask | None = None
@@ -65,8 +75,9 @@ class LeaderTest:
         _, by_spikes, by_presence = runs.participation(
             recording.electrode_index, len(self._fired), found.first[counted], found.stop[counted]
         )
-        quiet_spikes = found.quiet_spikes.astype(np.float64)
-        self._baselines = _Baselines(by_spikes, by_presence, quiet_spikes, found.quiet_starts)
+        in_bursts = by_spikes / (by_spikes.sum() or 1)
+        at_rest = (c + max(0, _LEAST_AT_REST - c.sum()) * in_bursts for c in rest_baselines(bursts))
+        self._baselines = _Baselines(by_spikes, by_presence, *at_rest)
         credit = self._credits.credit
         self._sharpness = float((credit**2).sum() / (credit.sum() or 1))
         self.evidence = self._test(self._credits.credit, self._fired)
@@ -104,7 +115,8 @@ class LeaderTest:
         opened = np.bincount(self._credits.electrode, credit, len(rest)).astype(np.float64)
         total = opened.sum()
         if total < 1e-9:
-            return Evidence(0, opened, np.full(len(rest), np.nan), np.ones(len(rest)), 1.0)
+            unknown = np.full(len(rest), np.nan)
+            return Evidence(0, opened, unknown, np.ones(len(rest)), 1.0, unknown)
         counts = _Baselines(*(baseline * rest for baseline in self._baselines))
         shares = _Baselines(*(count / (count.sum() or 1) for count in counts))
         # Credit that misses the true first spike goes about as often to a bystander as to a
@@ -113,14 +125,17 @@ class LeaderTest:
         between = np.maximum(shares.quiet_spikes, shares.quiet_starts)
         if between.any():
             in_bursts += (1 - self._sharpness) / 2 * (between - in_bursts)
-        expected = np.maximum(in_bursts, between)
+        expected = largest = np.maximum(in_bursts, between)
         sharpness = float((credit**2).sum() / total)
         if counts.quiet_starts.sum() >= _QUIET_RUNS_PER_BURST * total:
             ordinary = opened <= total * expected + 2 * np.sqrt(total * expected * sharpness)
             most = largest_expected_share(np.array(shares), opened, rest & ordinary, sharpness)
             expected = np.minimum(expected, most)
         p = _p_values(opened, credit, expected, in_bursts, counts[2:])
-        return Evidence(round(total), opened, expected, p, sharpness)
+        electrodes = self._fired.sum()
+        least = np.minimum(1, expected + min(SMALLEST_EXCESS, 1 / electrodes) * sharpness)
+        p = np.maximum(p, _p_values(opened, credit, least, least, ()) / electrodes)
+        return Evidence(round(total), opened, expected, p, sharpness, largest)
 
 
 def _p_values(

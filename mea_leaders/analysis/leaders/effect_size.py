@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mea_leaders.analysis.bursts.detection import Bursts, spans
+from mea_leaders.analysis.bursts.detection import Bursts, rest_counts
 from mea_leaders.analysis.leaders.confirmation import Evidence
 from mea_leaders.analysis.leaders.openers import openers
 from mea_leaders.stats.intervals import wilson_interval
@@ -25,7 +25,7 @@ def excess_share(bursts: Bursts, evidence: Evidence) -> Floats:
         wilson_interval(seen, n / np.maximum(own, evidence.sharpness)) - seen
     )
     below, above = np.abs(
-        wilson_interval(expected, max(spans(bursts).quiet_starts.sum(), n)) - expected
+        wilson_interval(expected, max(rest_counts(bursts)[1].sum(), n)) - expected
     )
     margins = np.array([0 * seen, -np.hypot(seen_below, above), np.hypot(seen_above, below)])
     return np.clip((seen - expected + margins) / evidence.sharpness, -expected, 1 - expected) + 0.0

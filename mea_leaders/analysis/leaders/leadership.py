@@ -14,10 +14,17 @@ from numpy.typing import NDArray
 
 from mea_leaders.analysis.arguments import AnalysisInput
 from mea_leaders.analysis.bursts.detection import Bursts, as_bursts, counted, spans, trigger_counts
+from mea_leaders.analysis.bursts.episodes import limit_in_doubt
 from mea_leaders.analysis.leaders.confirmation import Evidence, LeaderTest
 from mea_leaders.analysis.leaders.effect_size import excess_share
-from mea_leaders.analysis.leaders.robustness import holds_in_both_halves, holds_under_neighbours
+from mea_leaders.analysis.leaders.robustness import (
+    dependence_on_limit,
+    holds_in_both_halves,
+    holds_under_neighbours,
+    periodic_openers,
+)
 from mea_leaders.analysis.leaders.scores import Scores, leadership_scores
+from mea_leaders.analysis.leaders.strength import LEAST_EPISODES, leader_strength
 from mea_leaders.analysis.result import Result
 from mea_leaders.core.column import SHARE, Column
 from mea_leaders.core.note import Note
@@ -57,8 +64,15 @@ class Leaders(Result):
         Column("confirmed_leaders", "Confirmed leaders", "Electrodes that pass the leader test."),
         Column("major_leaders", "Major burst leaders", "Leaders by the rule of Ham et al."),
         Column("confirmed_electrodes", "Leading electrodes", "Their labels, the strongest first."),
-        Column("bursts_tested", "Bursts tested", "The bursts that the leader test counts."),
+        Column("bursts_tested", "Episodes tested", "The spontaneous episodes, whose onsets count."),
         Column("confirmed_share", "Share led", "The share that confirmed leaders open.", "", SHARE),
+        *Column(
+            "leader_strength",
+            "Leader strength",
+            "The excess share of the electrodes that stand out in 20 episodes, measured on the "
+            "others. It does not grow with the number of episodes, so compare groups on it.",
+            range=(-1, 1),
+        ).with_interval("leader_strength_low", "leader_strength_high"),
     )
     ELECTRODE_COLUMNS = (
         Column("spikes", "Spikes", "All the electrode's spikes."),
@@ -70,7 +84,7 @@ class Leaders(Result):
         Column("p_value", "p", "That of the leader test, corrected for all electrodes.", "", SHARE),
         Column("confirmed", "Confirmed", "Whether it passes that test: the answer to publish."),
         Column("major_leader", "Major leader", "Whether it triggers more than 4% of the bursts."),
-        Column("bursts_opened", "Opened", "Its credit for opening the bursts that are tested."),
+        Column("bursts_opened", "Opened", "Its credit for opening the episodes that are tested."),
         Column("expected_share", "Expected share", "The most that its firing explains.", "", SHARE),
         *Column(
             "excess_share", "Excess share", "The share that it opens beyond that.", "", (-1, 1)
@@ -106,12 +120,12 @@ class Leaders(Result):
 
     @property
     def n_tested(self) -> int:
-        """The number of bursts from rest, on which ``confirmed`` is tested."""
+        """The number of spontaneous episodes, on which ``confirmed`` is tested."""
         return self._evidence.n_bursts
 
     @cached_property
     def bursts_needed(self) -> int:
-        """About how many bursts from rest it takes, on this array, to confirm four times in five
+        """About how many episodes it takes, on this array, to confirm four times in five
         an electrode of ordinary rate that opens an extra 15% of them."""
         fired = max(2, int(np.count_nonzero(self.bursts.recording.spike_counts)))
         sharpness, chance = self._evidence.sharpness, 1 / fired
@@ -120,7 +134,7 @@ class Leaders(Result):
         z = NormalDist().inv_cdf(1 - ALPHA / fired) + NormalDist().inv_cdf(_PLANNED_POWER)
         return math.ceil(sharpness * (z / effect) ** 2)
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         if not len(self.bursts):
             return (Note("no_bursts", "Without bursts, leadership cannot be scored or tested."),)
@@ -142,18 +156,27 @@ class Leaders(Result):
             notes["chance_bursts"] = (
                 "Most of these bursts could be chance, so leadership is not tested."
             )
+        elif not self.n_tested:
+            notes["all_evoked"] = "No episode is spontaneous, so leadership is not tested."
         elif self.n_tested < self.bursts_needed:
             needed_s = self.bursts.recording.duration_s * self.bursts_needed / self.n_tested
             notes["too_few_bursts"] = (
-                f"Too few bursts: with {self.n_tested} from rest, only very strong leaders can be "
+                f"Too few episodes: with {self.n_tested}, only very strong leaders can be "
                 f"confirmed. To confirm one that opens an extra {_PLANNED_EXCESS:.0%} would take "
-                f"about {self.bursts_needed} bursts, or {span(needed_s)} of recording at this rate."
+                f"about {self.bursts_needed}, or {span(needed_s)} of recording at this rate."
             )
-        return tuple(Note(kind, text, severity="warning") for kind, text in notes.items())
+        found = [Note(kind, text, severity="warning") for kind, text in notes.items()]
+        found += periodic_openers(self.bursts, self._confirmed)
+        if self._testable and self.n_tested and limit_in_doubt(self.bursts):
+            found.append(dependence_on_limit(self._test, self._confirmed))
+        if self._testable and self.n_tested < LEAST_EPISODES:
+            found.append(Note("no_strength", f"Leader strength takes {LEAST_EPISODES} episodes."))
+        return tuple(found)
 
     def summary(self) -> dict[str, Any]:
         """The columns of ``recordings.csv`` that describe the leaders."""
         enough = self.n_tested >= self.bursts_needed
+        strength, low, high = self._strength
         return {
             "leaders": int(self._scores.leader.sum()),
             "confirmed_leaders": int(self._confirmed.sum()),
@@ -162,6 +185,9 @@ class Leaders(Result):
             "bursts_tested": self.n_tested,
             # With too few bursts, a zero would be no measurement and any other value a lucky one.
             "confirmed_share": self._confirmed_share if enough else math.nan,
+            "leader_strength": strength,
+            "leader_strength_low": low,
+            "leader_strength_high": high,
         }
 
     def electrode_columns(self) -> dict[str, NDArray[Any]]:
@@ -194,7 +220,9 @@ class Leaders(Result):
             return "No network bursts were found, so there are no leaders."
         if not self._testable:
             return "No leader can be confirmed: most of these bursts could be chance."
-        tested = f"{count(self.n_tested, 'burst')} from rest"
+        if not self.n_tested:
+            return "No leader can be confirmed: no episode is spontaneous."
+        tested = count(self.n_tested, "episode")
         if not (names := self.confirmed):
             few = ", which are too few to rule leaders out" * (self.n_tested < self.bursts_needed)
             return f"No electrode is a confirmed leader of the {tested}{few}."
@@ -242,6 +270,10 @@ class Leaders(Result):
         return min(1.0, float(shares[self._confirmed].sum()))
 
     @cached_property
+    def _strength(self) -> tuple[float, ...]:
+        return leader_strength(self.bursts, self._evidence) if self._testable else (math.nan,) * 3
+
+    @cached_property
     def _major(self) -> NDArray[np.bool_]:
         """The major burst leaders of Ham et al. (2008)."""
         among = counted(self.bursts)
@@ -269,16 +301,17 @@ class Leaders(Result):
 
 
 def find_leaders(bursts: AnalysisInput, *, score: str = "eckmann") -> Leaders:
-    """Score and test every electrode as a starter of bursts.
+    """Score and test every electrode as a starter of network activity.
 
-    The result's table has three answers. ``confirmed`` is the one to publish: the chance of any
-    false leader in a recording is at most 5%. ``leader`` is the papers' rule, which also names
-    leaders in noise. ``major_leader`` is that of Ham et al. (2008), with no correction for rate.
+    The result's table has three answers. ``confirmed`` is the one to publish: it is tested on the
+    onsets of episodes, and the chance of any false leader in a recording is at most 5%. ``leader``
+    is the papers' rule, which counts every burst and also names leaders in noise. ``major_leader``
+    is that of Ham et al. (2008), with no correction for rate.
 
     Parameters
     ----------
     bursts
-        From ``find_bursts``; or a recording, which gets automatic parameters.
+        From ``find_bursts`` or ``find_episodes``; or a recording, which gets automatic parameters.
     score
         ``"eckmann"`` (2008) or ``"zbinden"`` (2011). It decides ``bursts_led``, ``score`` and
         ``leader``, and has no bearing on ``confirmed``.

@@ -4,17 +4,31 @@ The electrode is named beforehand here, so each check is the test of leadership 
 correction for the other electrodes.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import quantities as pq
 
-from mea_leaders.analysis.bursts.detection import reclassified, spans
+from mea_leaders.analysis.bursts.detection import (
+    Bursts,
+    from_rest,
+    grouping,
+    reclassified,
+    spans,
+    trigger_credits,
+)
+from mea_leaders.analysis.bursts.episode_gap import USUAL_GAP_S
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.analysis.leaders.confirmation import LeaderTest
+from mea_leaders.core.note import Note
 from mea_leaders.core.observed import observed_clock
 from mea_leaders.stats.significance import ALPHA
-from mea_leaders.utils.arrays import Mask
+from mea_leaders.utils.arrays import Floats, Mask
+from mea_leaders.utils.words import count, join
 
 _STEP = 1.5
+_LEAST_EPISODES = 10
+_CLOCK_JITTER_S = 0.005
 
 
 def holds_in_both_halves(test: LeaderTest) -> Mask:
@@ -43,3 +57,48 @@ def _scaled(params: BurstParams, strictness: float) -> BurstParams:
 
 def _in_all(tests: list[LeaderTest]) -> Mask:
     return np.all([test.evidence.p_single <= ALPHA for test in tests], axis=0)
+
+
+def dependence_on_limit(test: LeaderTest, confirmed: Mask) -> Note:
+    """Whether the same electrodes lead under a clearly longer limit on the pause in an episode."""
+    grouped, labels = grouping(test.bursts), test.bursts.recording.labels
+    longer_s = 2 * grouped.gap.seconds if grouped.gap.two_classes else USUAL_GAP_S
+    strict = test.among(grouped.pause_s >= longer_s)
+    remaining = strict.evidence.n_bursts
+    left = f"a limit of {longer_s:g} s, which leaves {count(remaining, 'episode')}"
+    if remaining < _LEAST_EPISODES:
+        return Note("limit_untested", f"The leaders cannot be checked under {left}.")
+    lost = labels[confirmed & (strict.evidence.p_single > ALPHA)].tolist()
+    gained = labels[~confirmed & (strict.p_values() <= ALPHA)].tolist()
+    if not lost and not gained:
+        return Note("limit_harmless", f"The answer is the same under {left}.")
+    changes = [f"{join(lost)} would not lead"] * bool(lost)
+    changes += [f"{join(gained)} would lead"] * bool(gained)
+    sentence = f"The leaders depend on the episode gap. Under {left}, {' and '.join(changes)}."
+    return Note("limit_matters", sentence, severity="warning")
+
+
+def periodic_openers(bursts: Bursts, confirmed: Mask) -> Iterator[Note]:
+    """Warn of leaders whose openings keep to a clock, as those of a stimulating electrode do."""
+    burst, electrode, _ = trigger_credits(bursts)
+    starts = bursts.recording.times[spans(bursts).first][burst]
+    for row in np.flatnonzero(confirmed):
+        intervals = np.diff(starts[(electrode == row) & from_rest(bursts)[burst]])
+        if len(intervals) >= _LEAST_EPISODES and (period := _strict_period(intervals)):
+            label = bursts.recording.labels[row]
+            sentence = (
+                f"Electrode {label} opens episodes at multiples of {period:.4g} s, as if it were "
+                "stimulated. If it was, give the times with --stimuli."
+            )
+            yield Note("periodic_opener", sentence, severity="warning", about=label)
+
+
+def _strict_period(intervals: Floats) -> float | None:
+    """A period of which most intervals are multiples, to within 5 ms. Not every stimulus works."""
+    for guess in np.quantile(intervals, [0.1, 0.3, 0.5], method="nearest") / [[1], [2], [3]]:
+        for rough in guess[guess > 50 * _CLOCK_JITTER_S]:
+            multiples = np.maximum(1, np.rint(intervals / rough))
+            period = float(np.median(intervals / multiples))
+            if np.mean(np.abs(intervals - multiples * period) <= _CLOCK_JITTER_S) >= 0.7:
+                return period
+    return None

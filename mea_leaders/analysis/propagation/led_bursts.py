@@ -34,7 +34,7 @@ def strongest_leaders(leaders: Leaders, most: int = MOST_LEADERS, *, wanted: int
 
 
 def led_bursts(leaders: Leaders, rows: Rows) -> tuple[Rows, Rows]:
-    """The bursts from rest that one of ``rows`` probably opened, and its index in ``rows``.
+    """The first bursts of episodes that one of ``rows`` probably opened, and its index in ``rows``.
 
     On a busy array the first spike is often a background spike. So each early spike's credit is
     weighed, by Bayes' rule, with how much more often than expected its electrode opens bursts.

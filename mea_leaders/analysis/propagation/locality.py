@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mea_leaders.analysis.arguments import AnalysisInput
-from mea_leaders.analysis.bursts.detection import Bursts, aborted_spans, from_rest, spans
+from mea_leaders.analysis.bursts.detection import Bursts, failed_starts, from_rest, spans
 from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
 from mea_leaders.analysis.propagation.information import (
     Curve,
@@ -38,8 +38,9 @@ PHASES = {"preburst": "pre-bursts", "burst": "bursts", "aborted": "aborted burst
 _FEWEST_DISTANCES = 3
 _FEWEST_INTERVALS = 20
 _FEWEST_ELECTRODES = 6
-# A fall by more than this many factors of e to the nearest electrode is too abrupt to measure.
-_MOST_E_FOLDS_TO_NEIGHBOUR = 4.0
+_FEWEST_FOR_FOLLOWERS = 10
+# An estimate is left out if the ends of its interval differ by more than this factor.
+_WIDEST_INTERVAL = 10
 _CURVE_COLUMNS = ["phase", "distance_um", "pairs", "information_bits", "low_bits", "high_bits"]
 
 
@@ -64,7 +65,7 @@ class Fits(NamedTuple):
 
 
 def _fit(curve: Curve, places: Geometry) -> Fits:
-    """The fits that the test and the curve support. An open end of an interval is NaN."""
+    """The fits that the test and the curve support."""
     fits = Fits(curve.p_value)
     if curve.p_value > ALPHA:
         return fits
@@ -74,35 +75,32 @@ def _fit(curve: Curve, places: Geometry) -> Fits:
     def margins(contrasts: Floats) -> Floats:
         return curve.margins(contrasts * together[:, None])
 
-    def is_measurable(fit: Decay, x: Floats, steepest: float) -> bool:
-        """Whether it falls significantly, or by a factor of e over the array; and not at once."""
-        bounded = math.isfinite(fit.high) and fit.rate * (x[-1] - x[0]) > 1
-        return fit.rate < steepest and (fit.low > 0 or bounded)
-
     data = curve.information * together, places.pairs, margins
     # What all pairs share, such as the bystanders of a long interval, would pass for a slow decay
     # if the exponential had no floor.
     plain, floored = fit_decay(distance, *data), fit_decay(distance, *data, floor=True)
-    steepest = _MOST_E_FOLDS_TO_NEIGHBOUR / distance[0]
-    if is_measurable(floored, distance, steepest):
-        # The floor may be zero, so whatever suits the plain exponential is in the interval too.
-        shortest = 1 / float(np.fmax(floored.high, plain.high))
-        longest = 1 / floored.low if floored.low > 0 else math.nan
+    # The floor may be zero, so whatever suits the plain exponential is in the interval too.
+    floored = floored._replace(high=float(np.fmax(floored.high, plain.high)))
+    if _is_informative(floored):
         shape = floored.amplitude, floored.floor, floored.r_squared
-        fits = Fits(curve.p_value, 1 / floored.rate, shortest, longest, *shape)
-    if is_measurable(plain, distance, steepest):
+        fits = Fits(curve.p_value, 1 / floored.rate, 1 / floored.high, 1 / floored.low, *shape)
+    if _is_informative(plain):
         fits = fits._replace(paper_length_um=1 / plain.rate)
     power = fit_decay(np.log(distance), *data)
-    if is_measurable(power, np.log(distance), math.inf):
-        low, high = (end if math.isfinite(end) else math.nan for end in (power.low, power.high))
+    if _is_informative(power):
         fits = fits._replace(
             exponent=power.rate,
-            exponent_low=low,
-            exponent_high=high,
+            exponent_low=power.low,
+            exponent_high=power.high,
             power_law_bits=power.amplitude,
             power_law_r2=power.r_squared,
         )
     return fits
+
+
+def _is_informative(fit: Decay) -> bool:
+    """Whether the interval of a decay's rate is narrow enough to say anything."""
+    return 0 < fit.high <= _WIDEST_INTERVAL * fit.low
 
 
 class _Phase(NamedTuple):
@@ -184,7 +182,8 @@ class Locality(Result):
     @cached_property
     def followers(self) -> pd.DataFrame:
         """For each of the strongest leaders (columns), the share of the pre-bursts that it opened
-        in which each electrode (rows) fired. The inset of the paper's Fig. 4."""
+        in which each electrode (rows) fired. The inset of the paper's Fig. 4. A leader of fewer
+        than 10 pre-bursts is left out."""
         bursts = self.leaders.bursts
         recording, found = bursts.recording, spans(bursts)
         rows = strongest_leaders(self.leaders)
@@ -195,7 +194,7 @@ class Locality(Result):
             for first, onset in zip(found.first[own], found.onset[own], strict=True):
                 if row in (present := recording.electrode_index[first:onset]):
                     fired[present] += 1
-            if fired[row]:
+            if fired[row] >= _FEWEST_FOR_FOLLOWERS:
                 shares[recording.labels[row]] = fired / fired[row]
         return pd.DataFrame(shares, index=recording.labels)
 
@@ -210,9 +209,7 @@ class Locality(Result):
         fits, during = self._phases["preburst"].fits, self._phases["burst"].fits
         if math.isnan(fits.length_um):
             return self.notes[0]
-        low, high = fits.length_low_um, fits.length_high_um
-        open_ended = f"from {low:,.0f}, with no upper end"
-        interval = open_ended if math.isnan(high) else f"{low:,.0f} to {high:,.0f}"
+        interval = f"{fits.length_low_um:,.0f} to {fits.length_high_um:,.0f}"
         text = (
             "Pre-bursts are local: the information that two electrodes share falls with a length "
             f"scale of {fits.length_um:,.0f} µm (95% interval {interval})."
@@ -299,12 +296,12 @@ def _intervals(bursts: Bursts) -> dict[str, tuple[Rows, Rows]]:
     return {
         "preburst": thinned(found.first[has_preburst], found.onset[has_preburst]),
         "burst": thinned(found.onset[rested], found.stop[rested]),
-        "aborted": thinned(*aborted_spans(bursts)),
+        "aborted": thinned(*failed_starts(bursts)),
     }
 
 
 def _length_caveats(phase: _Phase) -> dict[str, str]:
-    """Why the length scale is missing or rough, if it is: a note's sentence by its kind."""
+    """Why the length scale is missing, if it is: a note's sentence by its kind."""
     p_value = phase.fits.p_value
     if phase.curve is None:
         reason = f"it takes {_FEWEST_INTERVALS} pre-bursts, and there are {phase.intervals}"
@@ -313,11 +310,9 @@ def _length_caveats(phase: _Phase) -> dict[str, str]:
         reason = "near electrodes are not seen to fire together more than far ones"
         return {"not_local": f"No length scale: in pre-bursts, {reason} (p = {p_value:.2g})."}
     if math.isnan(phase.fits.length_um):
-        reason = (
-            f"in pre-bursts, near electrodes fire together more than far ones (p = {p_value:.2g}), "
-            "but the fall of their information is too weak, or too abrupt, to measure"
+        sentence = (
+            f"Pre-bursts are local (p = {p_value:.2g}), but their length scale cannot be "
+            f"estimated: the data allow values more than {_WIDEST_INTERVAL} times apart."
         )
-        return {"decay_not_measurable": f"No length scale: {reason}."}
-    if math.isnan(phase.fits.length_high_um):
-        return {"open_interval": "The length scale is rough: its interval has no upper end."}
+        return {"decay_not_measurable": sentence}
     return {}

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mea_leaders.analysis.arguments import AnalysisInput
-from mea_leaders.analysis.bursts.detection import Bursts, as_bursts, from_rest, spans
+from mea_leaders.analysis.bursts.detection import Bursts, as_bursts, from_rest, rest_counts, spans
 from mea_leaders.analysis.result import Result, as_notes
 from mea_leaders.core.column import Column
 from mea_leaders.core.units import time_tolerance
@@ -33,7 +33,7 @@ _MISFIT = 0.05
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FiringOrder(Result):
-    """Each electrode's place in the bursts from rest. Made by ``firing_order``.
+    """Each electrode's place at the onset of episodes. Made by ``firing_order``.
 
     Attributes
     ----------
@@ -71,7 +71,7 @@ class FiringOrder(Result):
         Column("latency_ms", "Latency", "The median time from trigger to its first spike.", "ms"),
         Column("mean_rank", "Mean rank", "Its mean place in bursts, from 0 (first) to 1 (last)."),
         Column("rank_from_rate", "Rank from rate", "The `mean_rank` that its firing predicts."),
-        Column("burst_participation", "Bursts joined", "The share of bursts from rest it joins."),
+        Column("burst_participation", "Bursts joined", "The share of first bursts that it joins."),
     )
 
     bursts: Bursts
@@ -127,7 +127,7 @@ class FiringOrder(Result):
 
 
 def firing_order(data: AnalysisInput, *, seed: int = 0) -> FiringOrder:
-    """Measure each electrode's latency and rank in the bursts from rest, pre-bursts included.
+    """Measure each electrode's latency and rank in the first burst of each episode.
 
     An electrode that fires more, in bursts or between them, is earlier for that reason alone. So
     the consistency of the order is given twice: as it is, and after a regression on firing. Both
@@ -185,7 +185,7 @@ def firing_order(data: AnalysisInput, *, seed: int = 0) -> FiringOrder:
         return FiringOrder(bursts, seed, len(chosen), as_notes(notes | reason), columns, *tests)
 
     if len(chosen) < _LEAST_BURSTS:
-        needed = f"{_LEAST_BURSTS} bursts from rest, and there are {len(chosen)}"
+        needed = f"{_LEAST_BURSTS} episodes, and there are {len(chosen)}"
         return result(too_few_bursts=f"Testing the firing order takes {needed}.")
     if bursts.chance_bursts > len(bursts) / 2:
         reason = "chance explains most of the bursts"
@@ -208,10 +208,10 @@ def firing_order(data: AnalysisInput, *, seed: int = 0) -> FiringOrder:
 
     # A weighted regression of the mean ranks on four measures of firing. Activity between bursts
     # puts an electrode in the pre-burst, but it can be there only once.
-    starts = found.quiet_starts[known]
+    spikes_at_rest, starts = (counts[known] for counts in rest_counts(bursts))
     preburst_spikes = (found.onset - found.first)[chosen].mean()
     in_preburst = -np.expm1(-preburst_spikes * starts / (starts.sum() or 1))
-    firing = [shuffled[known] / joined, found.quiet_spikes[known], starts, in_preburst]
+    firing = [shuffled[known] / joined, spikes_at_rest, starts, in_preburst]
     basis = _basis(np.column_stack([np.ones(len(known)), *firing]) * weights[:, None])
     fitted = basis @ (blocks.sum(axis=0) @ basis) / weights
     columns["rank_from_rate"][known] = np.clip(0.5 + fitted, 0, 1)

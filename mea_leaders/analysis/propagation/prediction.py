@@ -14,7 +14,14 @@ from numpy.typing import NDArray
 
 from mea_leaders.analysis.arguments import AnalysisInput, whole_number
 from mea_leaders.analysis.bursts import runs
-from mea_leaders.analysis.bursts.detection import Bursts, aborted_spans, from_rest, spans
+from mea_leaders.analysis.bursts.detection import (
+    Bursts,
+    failed_starts,
+    from_rest,
+    grouping,
+    rest_counts,
+    spans,
+)
 from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
 from mea_leaders.analysis.leaders.openers import openers
 from mea_leaders.analysis.propagation.led_bursts import MOST_LEADERS, mostly_chance
@@ -263,13 +270,9 @@ def predict_bursts(
 
 def _tested_runs(bursts: Bursts, start: int, min_spikes: int) -> tuple[Rows, Mask]:
     """The first spike of each run from the row ``start`` on, and whether it becomes a burst."""
-    found, times = spans(bursts), bursts.recording.times
-    aborted = aborted_spans(bursts, min_spikes=min_spikes)[0]
+    found = spans(bursts)
+    aborted = failed_starts(bursts, min_spikes=min_spikes)[0]
     aborted = aborted[np.searchsorted(aborted, start) :]
-    # The rule that leaves out reverberations must hold for both outcomes.
-    burst_before = np.searchsorted(found.first, aborted) - 1
-    quiet = times[aborted] - times[found.stop[burst_before] - 1]
-    aborted = aborted[quiet >= bursts.reverberation_limit_s - time_tolerance(times)]
     usable = from_rest(bursts) & (found.stop - found.first >= min_spikes)
     first = np.append(aborted, found.first[usable & (found.first >= start)])
     return (first, np.arange(len(first)) >= len(aborted))
@@ -287,7 +290,8 @@ def _choose_leaders(bursts: Bursts, edges: Rows, most: int) -> Mask:
     stretch = np.searchsorted(edges, spans(bursts).first, side="right")[burst] - 1
     opened = np.bincount(stretch * n + electrode, credit, _STRETCHES * n).reshape(-1, n)
     opened = opened.cumsum(axis=0)[earlier]
-    spikes = _spikes_by_stretch(recording.electrode_index, bursts.spike_classes, edges[:-1], n)
+    kinds = bursts.spike_classes, grouping(bursts).at_rest
+    spikes = _spikes_by_stretch(recording.electrode_index, *kinds, edges[:-1], n)
     spikes = spikes.cumsum(axis=0)[earlier] + 0.5 * (recording.spike_counts > 0)
     share = (spikes / spikes.sum(axis=2, keepdims=True)).max(axis=1)
     # The variance of a sum of credits over its mean, which is 1 for a plain count.
@@ -309,7 +313,7 @@ def _against_other_electrodes(bursts: Bursts, chosen: Mask, gains: Floats, seed:
     of it goes with firing between bursts is no merit of leaders, and is taken off.
     """
     fired = np.flatnonzero(bursts.recording.spike_counts)
-    gains, starts = gains[:, fired], spans(bursts).quiet_starts[fired]
+    gains, starts = gains[:, fired], rest_counts(bursts)[1][fired]
     gains, starts = gains - gains.mean(axis=1, keepdims=True), starts - starts.mean()
     gains -= np.outer(gains @ starts / (starts @ starts or 1), starts)
     ever = np.flatnonzero(chosen[:, fired].any(axis=0))
@@ -324,12 +328,15 @@ def _against_other_electrodes(bursts: Bursts, chosen: Mask, gains: Floats, seed:
 
 
 @kernel
-def _spikes_by_stretch(index: Index, classes: NDArray[np.int8], edges: Rows, n: int) -> Rows:
-    """Spikes by stretch, by whether their run is a burst's, and by electrode."""
+def _spikes_by_stretch(
+    index: Index, classes: NDArray[np.int8], at_rest: Mask, edges: Rows, n: int
+) -> Rows:
+    """Spikes by stretch, by whether they come at rest or in a burst's run, and by electrode."""
     spikes = np.zeros((len(edges) - 1, 2, n), np.int64)
     for stretch in range(len(edges) - 1):
         for i in range(edges[stretch], edges[stretch + 1]):
-            spikes[stretch, int(classes[i] >= runs.PRE_BURST), index[i]] += 1
+            spikes[stretch, 0, index[i]] += at_rest[i]
+            spikes[stretch, 1, index[i]] += classes[i] >= runs.PRE_BURST
     return spikes
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from mea_leaders.analysis.arguments import AnalysisInput, recording_of
 from mea_leaders.analysis.bursts.automatic import choose_burst_params
-from mea_leaders.analysis.bursts.detection import Bursts, find_bursts
+from mea_leaders.analysis.bursts.detection import find_bursts
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
+from mea_leaders.analysis.result import Result
 from mea_leaders.core.recording import Recording, as_recording
 from mea_leaders.utils.errors import ParameterError
 
@@ -66,6 +67,6 @@ def _as_list(series: Any) -> list[Any]:
     return [_from_neo(item) for item in items]
 
 
-def _from_neo(data: AnalysisInput) -> Leaders | Bursts | Recording:
+def _from_neo(data: AnalysisInput) -> Result | Recording:
     """A Neo object as a ``Recording``, and anything else as it is."""
-    return data if isinstance(data, Leaders | Bursts) else as_recording(data)
+    return data if isinstance(data, Result) else as_recording(data)

@@ -38,13 +38,13 @@ class TriggerChange(Result):
     similarity : float
         The paper's S, on the bursts that its score counts.
     tested_similarity : float
-        S on the bursts that the test uses: those from rest, without any margins between blocks.
+        S on the bursts that the test uses: the first of each episode, less any margins.
     expected_similarity, critical_similarity : float
         The median and the 5th percentile of ``tested_similarity`` if nothing had changed.
     p_value : float
         That of the permutation test. It is NaN with fewer than 10 bursts before or after.
     table : pandas.DataFrame
-        Per electrode: its bursts from rest ``before`` and ``after``, their shares, the ``change``
+        Per electrode: its episodes ``before`` and ``after``, their shares, the ``change``
         in share, and a ``p_value`` for it that is corrected for the number of electrodes.
     at_s : float or None
         The time of the event in seconds, or None if two recordings were compared.
@@ -85,7 +85,7 @@ class TriggerChange(Result):
         finding = (
             f"The triggers {'changed' if changed else 'show no clear change'} "
             f"(p = {self.p_value:.2g}). Their similarity is {self.similarity:.2f}; among the "
-            f"bursts tested it is {self.tested_similarity:.2f}, where sampling alone would give "
+            f"episodes tested it is {self.tested_similarity:.2f}, where sampling alone would give "
             f"about {self.expected_similarity:.2f}."
         )
         change = self.table.loc[(self.table["p_value"] <= ALPHA) & changed, "change"]
@@ -126,7 +126,8 @@ def trigger_similarity(first: AnalysisInput, second: AnalysisInput) -> float:
     True
     """
     before, after = comparable_leaders([first, second])
-    a, b = before.bursts_led.align(after.bursts_led, fill_value=0)
+    kept = "inner" if _is_routed(before, after) else "outer"
+    a, b = before.bursts_led.align(after.bursts_led, join=kept, fill_value=0)
     return float(cosine(a.to_numpy(), b.to_numpy()))
 
 
@@ -139,7 +140,7 @@ def trigger_change(
 ) -> TriggerChange:
     """Test whether the triggers differ between two recordings, or before and after a time in one.
 
-    The test shuffles blocks of consecutive bursts from rest between the two periods, so that
+    The test shuffles blocks of consecutive episodes between the two periods, so that
     reverberations and runs of one trigger do not pass for change. It does not show the cause of a
     change: triggers also drift without treatment, so compare with a sham.
 
@@ -203,12 +204,17 @@ def trigger_change(
         tested = float(cosine(before.totals(), after.totals()))
         expected = critical = p_value = table["p_value"] = math.nan
         sentence = (
-            f"A test of change takes {LEAST_BURSTS} bursts from rest on each side; there are "
+            f"A test of change takes {LEAST_BURSTS} episodes on each side; there are "
             f"{before.n_bursts:,} before and {after.n_bursts:,} after."
         )
         notes.insert(0, Note("too_few_bursts_for_change", sentence))
     test = tested, expected, critical, p_value
     return TriggerChange(float(cosine(*scored_counts)), *test, table, tuple(notes), at_s, seed)
+
+
+def _is_routed(*leaders: Leaders) -> bool:
+    """Whether an electrode that a recording leaves out may have fired unobserved."""
+    return any(recording_of(each).metadata.get("selected_electrodes") for each in leaders)
 
 
 def _starts_before(leaders: Leaders, at_s: float) -> Mask:
@@ -229,6 +235,11 @@ def _check_comparable(first: Leaders, second: Leaders) -> list[Note]:
         raise ParameterError(
             f'the recordings share no electrode label ("{a.labels[0]}", ... against '
             f'"{b.labels[0]}", ...). Give both the same labels, with with_electrodes.'
+        )
+    if _is_routed(first, second) and set(a.labels) != set(b.labels):
+        raise ParameterError(
+            "the recordings are routed to different electrodes, which would pass for a change. "
+            "Keep the electrodes that both have, with select."
         )
     sentence = (
         f"The two recordings have different burst parameters ({first.bursts.params} and "

@@ -299,8 +299,9 @@ def leader_lifetimes(
         if len(unnamed_files) > 1 and not cultures_stated:
             notes.append(_note("culture_assumed", culture=name, recordings=len(rows)))
         found = comparable_leaders([items[row] for row in rows], params, seed)
-        for time, leaders in zip(hours, found, strict=True):
-            epochs.append(Epoch(name, time, leaders.table.reset_index(names="electrode")))
+        for time, leaders, own in zip(hours, found, metadata, strict=True):
+            table = leaders.table.reset_index(names="electrode")
+            epochs.append(Epoch(name, time, table, bool(own.get("selected_electrodes"))))
         if len({leaders.bursts.params for leaders in found}) == 1:
             used_params[name] = found[0].bursts.params
         else:

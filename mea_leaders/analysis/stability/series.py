@@ -32,12 +32,15 @@ class Epoch(NamedTuple):
     """Its time, counted from any moment that is the same for the whole culture. NaN if unknown."""
     table: pd.DataFrame | Mapping[str, Any]
     """The ``LEADER_COLUMNS`` of ``Leaders.table``, and the labels as the column ``electrode``."""
+    routed: bool = False
+    """Whether its electrodes are a selection, so that any others were not observed."""
 
 
 class History(NamedTuple):
     """One culture's ``LEADER_COLUMNS`` as (epoch, electrode) arrays, in order of time.
 
-    An electrode that a recording leaves out was silent in it.
+    An electrode that a recording leaves out was silent in it. Where recordings are selections from
+    a larger array, the history has only the electrodes that all of them observed.
     """
 
     culture: str
@@ -57,8 +60,11 @@ class History(NamedTuple):
 def histories_of(epochs: Iterable[Epoch]) -> tuple[list[History], list[Note]]:
     """A history per culture, and notes on the epochs that are left out."""
     cultures: dict[str, dict[float, Any]] = {}
+    selections: dict[str, list[set[str]]] = {}
     untimed = repeated = 0
-    for culture, hours, table in epochs:
+    for culture, hours, table, routed in epochs:
+        if routed:
+            selections.setdefault(str(culture), []).append(set(map(str, table["electrode"])))
         if not math.isfinite(hours):
             untimed += 1
             continue
@@ -76,7 +82,14 @@ def histories_of(epochs: Iterable[Epoch]) -> tuple[list[History], list[Note]]:
             f"({repeated} left out). Start times would tell them apart."
         )
         notes.append(Note("simultaneous_recordings", sentence, recordings=repeated))
-    return [_history(name, cultures[name]) for name in sorted(cultures)], notes
+    observed = {name: set.intersection(*each) for name, each in selections.items()}
+    if any(len(observed[name]) < max(map(len, each)) for name, each in selections.items()):
+        sentence = (
+            "The recordings of a culture are routed to different electrodes. Only the electrodes "
+            "that all of them observed are followed."
+        )
+        notes.append(Note("different_selections", sentence))
+    return [_history(name, cultures[name], observed.get(name)) for name in sorted(cultures)], notes
 
 
 def _bursts_tested(table: Any) -> int:
@@ -84,7 +97,7 @@ def _bursts_tested(table: Any) -> int:
     return round(np.nansum(opened)) if np.isfinite(p_value).any() else 0
 
 
-def _history(culture: str, tables: Mapping[float, Any]) -> History:
+def _history(culture: str, tables: Mapping[float, Any], observed: set[str] | None) -> History:
     hours = np.array(sorted(tables), dtype=float)
     tested = np.array([_bursts_tested(tables[time]) for time in hours], dtype=float)
     listed = [np.asarray(tables[time]["electrode"], dtype=str) for time in hours]
@@ -95,6 +108,8 @@ def _history(culture: str, tables: Mapping[float, Any]) -> History:
         values[:, row, np.searchsorted(labels, listed[row])] = columns
     # Readers differ in whether they list electrodes that never fire, so those do not count.
     fired = (values > 0).any(axis=(0, 1))
+    if observed is not None:
+        fired &= np.isin(labels, list(observed))
     led, leader, p_value, confirmed, *shares = values[:, :, fired]
     arrays = np.nan_to_num(led), leader > 0, p_value, confirmed > 0, *np.nan_to_num(shares)
     return History(culture, hours, tested, labels[fired].astype(object), *arrays)

@@ -16,7 +16,7 @@ SIMILARITY_COLUMNS = (
     Column("second", "Second recording", "The later of the two."),
     Column("similarity", "Similarity", "1 is the same triggers, 0 is none in common.", range=SHARE),
     Column("expected_similarity", "Expected", "The similarity if nothing changed.", range=SHARE),
-    Column("p_value", "p", "Test of a change in triggers, from the counts alone.", range=SHARE),
+    Column("p_value", "p", "Test of a change in the triggers of episodes.", range=SHARE),
     Column("p_adjusted", "Adjusted p", "By Holm's method, over the culture's pairs.", range=SHARE),
 )
 """The columns of ``similarity.csv``, to which the report adds ``culture``."""
@@ -76,23 +76,31 @@ def _coincidence(counts: Floats, bursts: int) -> Floats:
 
 
 def similarity_table(
-    bursts_led: Mapping[str, pd.Series], dispersions: Mapping[str, float]
+    tables: Mapping[str, pd.DataFrame], dispersions: Mapping[str, float], *, shared_only: bool
 ) -> pd.DataFrame:
     """The ``SIMILARITY_COLUMNS`` of every pair of the named recordings, in their order.
 
-    Electrodes are matched by label. Counts do not show reverberations or runs of one trigger, so
-    the test needs each recording's ``SlidingLeaders.dispersion``, and is NaN without it.
+    Each table is indexed by electrode. The similarity is the paper's, from ``bursts_led``, and what
+    is expected of it needs each ``SlidingLeaders.dispersion``. The test is on ``onsets``, from
+    ``independent_onsets``. With ``shared_only``, an electrode must be listed in every table.
     """
-    by_label = pd.DataFrame({name: led.rename(str) for name, led in bursts_led.items()})
-    names = by_label.columns.to_numpy()
-    counts = np.nan_to_num(by_label.to_numpy(dtype=float).T)
-    counts = counts[:, counts.any(axis=0)]
-    effective = counts / np.array([dispersions.get(name) for name in names], dtype=float)[:, None]
+    names = np.array(list(tables), dtype=object)
+    led, onsets = (
+        pd.concat(
+            [t[column] for t in tables.values()], axis=1, join="inner" if shared_only else "outer"
+        )
+        .to_numpy(dtype=float, na_value=0)
+        .T
+        for column in ("bursts_led", "onsets")
+    )
+    is_trigger = (led + onsets).any(axis=0)
+    led, onsets = led[:, is_trigger], onsets[:, is_trigger]
+    effective = led / np.array([dispersions.get(name) for name in names], dtype=float)[:, None]
     first, second = np.triu_indices(len(names), 1)
-    tests = np.empty((2, len(first)))
+    expected, p_value = np.empty((2, len(first)))
     for row in range(len(names) - 1):
-        tests[:, first == row] = compare_counts(effective[[row]], effective[row + 1 :])
-    expected, p_value = tests
-    similarity = pairwise_cosines(counts)[first, second]
+        expected[first == row] = compare_counts(effective[[row]], effective[row + 1 :])[0]
+        p_value[first == row] = compare_counts(onsets[[row]], onsets[row + 1 :])[1]
+    similarity = pairwise_cosines(led)[first, second]
     values = names[first], names[second], similarity, expected, p_value, holm(p_value)
     return pd.DataFrame(dict(zip(by_name(SIMILARITY_COLUMNS), values, strict=True)))

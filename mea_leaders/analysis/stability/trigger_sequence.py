@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mea_leaders.analysis.bursts.detection import Bursts, trigger_credits
+from mea_leaders.analysis.bursts.detection import Bursts, from_rest, trigger_credits
 from mea_leaders.utils.arrays import Floats, Mask, Rows
 
 _MOST_LAGS, _CORRELATED_Z = 64, 1.5
@@ -79,3 +79,9 @@ def triggers_of(bursts: Bursts, among: Mask, labels: pd.Index) -> Triggers:
     number = (np.cumsum(among) - 1)[burst[kept]]
     place = labels.get_indexer(bursts.recording.labels)[electrode[kept]]
     return Triggers(int(among.sum()), len(labels), number, place, credit[kept])
+
+
+def independent_onsets(bursts: Bursts) -> Floats:
+    """The episodes that each electrode triggered, scaled down where successive ones are alike."""
+    triggers = triggers_of(bursts, from_rest(bursts), bursts.recording.labels)
+    return triggers.totals() / triggers.dispersion()

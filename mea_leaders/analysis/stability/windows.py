@@ -134,7 +134,7 @@ class SlidingLeaders(Result):
             sentence = "No two adjacent windows both have bursts, so they cannot be compared."
             notes.append(Note("no_adjacent_windows", sentence))
         if math.isnan(self.drift_p):
-            sentence = f"A test of drift in the triggers takes {_LEAST_BURSTS} bursts from rest."
+            sentence = f"A test of drift in the triggers takes {_LEAST_BURSTS} episodes."
             notes.append(Note("too_few_bursts_for_drift", sentence))
         return tuple(notes) if len(self.leaders.bursts) else ()
 
@@ -144,8 +144,8 @@ class SlidingLeaders(Result):
     def describe(self) -> str:
         """The finding, in a sentence or two."""
         if math.isnan(self.drift_p):
-            few = count(int(from_rest(self.leaders.bursts).sum()), "burst")
-            return f"With {few} from rest, drift in the triggers cannot be tested."
+            few = count(int(from_rest(self.leaders.bursts).sum()), "episode")
+            return f"With {few}, drift in the triggers cannot be tested."
         outcome = "change" if self.drift_p <= ALPHA else "show no clear change"
         finding = f"The triggers {outcome} during the recording (p = {self.drift_p:.2g})."
         if math.isnan(self.similarity):

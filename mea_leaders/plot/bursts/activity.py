@@ -59,7 +59,7 @@ def lengths_chart(result: Activity) -> Chart:
     return Chart(
         "Lengths of bursts and pauses",
         "The share of each kind that is no longer than a given time. A curve that rises in two "
-        "stages has two populations, such as reverberations and bursts from rest.",
+        "stages has two populations, such as the first and the later bursts of episodes.",
         Axis("length (ms)", log=True),
         Axis("share no longer (%)", 0, 102),
         layers,

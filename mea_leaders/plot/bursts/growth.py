@@ -70,7 +70,7 @@ def growth_chart(result: Growth) -> Chart:
         layers.append(Line(time[drawn], fitted[drawn], label, VERMILION))
     return Chart(
         title,
-        f"The mean of {result.n_bursts:,} bursts from rest, with its standard error; bins without "
+        f"The mean of {result.n_bursts:,} episodes, with its standard error; bins without "
         "a spike are left out. Exponential growth is a straight line once above the background. "
         "A dip just after 0 comes from aligning the bursts, and is not fitted.",
         Axis("time from a tenth of the peak (ms)"),

@@ -91,7 +91,9 @@ def follower_map(result: Locality, *, leader: str | None = None, ax: Axes | None
     if leader is not None and str(leader) not in known:
         raise unknown_name("leader", leader, known)
     if not known:
-        return draw(Chart("Who fires with a leader", "", empty="No leader opens a pre-burst."), ax)
+        return draw(
+            Chart("Who fires with a leader", "", empty="No leader opens 10 pre-bursts."), ax
+        )
     return draw(follower_chart(result, known[0] if leader is None else str(leader)), ax)
 
 

@@ -77,7 +77,7 @@ def latency_chart(result: FiringOrder) -> Chart:
     latency, joined = columns["latency_ms"][rows], 100 * columns["burst_participation"][rows]
     return Chart(
         title,
-        f"The {len(rows)} electrodes with the earliest mean rank in bursts from rest, and the "
+        f"The {len(rows)} electrodes with the earliest mean rank at the onset of episodes, and the "
         "median time from the trigger to their first spike. Pale ones join few of the bursts.",
         Axis("electrode, by mean rank", names=labels),
         Axis("latency from the trigger (ms)"),

@@ -21,7 +21,7 @@ _MOST_ELECTRODES, _MOST_WRITTEN = 16, 10
 def change_chart(result: TriggerChange) -> Chart:
     title = "Triggers before and after"
     caption = (
-        "The share of bursts from rest that each of the most frequent triggers starts. A star "
+        "The share of episodes that each of the most frequent triggers starts. A star "
         "marks an electrode whose share changed, after correction for the number of electrodes."
     )
     table = result.table

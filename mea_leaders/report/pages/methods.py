@@ -3,7 +3,11 @@
 from collections.abc import Collection
 
 from mea_leaders import __version__
+from mea_leaders.analysis.bursts.grouping import EVOKED_WITHIN_S
 from mea_leaders.analysis.bursts.parameters import BurstParams
+from mea_leaders.analysis.leaders.confirmation import SMALLEST_EXCESS
+from mea_leaders.analysis.leaders.openers import CROWDED_HZ, LOOK_BACK_S
+from mea_leaders.analysis.leaders.strength import NAMED_FROM
 from mea_leaders.report.pages.page import Section
 from mea_leaders.utils.words import join
 
@@ -31,17 +35,18 @@ _SCORES = {
 
 def methods_section(
     params: Collection[BurstParams],
+    common: BurstParams | None,
+    gaps_ms: Collection[float],
     *,
     automatic: bool,
     score: str,
     min_quiet_ms: float | None,
+    episode_gap_ms: float | None,
     exclude: Collection[str],
     seed: int,
 ) -> Section:
-    """``params`` are the distinct sets that were used."""
-    rest = f"{min_quiet_ms or 0:g} ms"
-    if min_quiet_ms is None:
-        rest = "100 ms (or a quarter of the mean quiet period, where that was shorter)"
+    """``params`` and ``gaps_ms`` are those used, and ``common`` the set for comparing groups."""
+    is_chosen = min_quiet_ms is None and episode_gap_ms is None
     sentences = [
         f"Spike times were analysed with mea-leaders {__version__} (seed {seed}).",
         f"Electrodes {join(list(exclude), most=100)} were excluded." * bool(exclude),
@@ -49,20 +54,36 @@ def methods_section(
         f"al. (2008), a burst being {_definition(params)}.",
         "These parameters were chosen from the data, one set for each culture, with thresholds "
         "above the peaks of surrogates in which each electrode was shifted in time." * automatic,
-        f"Bursts that began within {rest} of the end of the last were taken as reverberations, and "
-        "left out of the test for leaders.",
-        "An electrode was a confirmed leader if it opened more bursts than its share of quiet "
-        "spikes, of quiet run starts and of burst activity each predicted (one-sided Fisher and "
-        "binomial tests, the largest p-value, Bonferroni-corrected for the electrodes, α = 0.05), "
-        "a burst's credit being shared among its early spikes by the chance that each was the "
-        "first and no bystander.",
+        common
+        and "Burst rate, burst duration and the share of spikes in bursts were compared between "
+        f"groups under one definition: {common.describe()}.",
+        gaps_ms and f"Bursts less than {_range(gaps_ms)} ms apart were grouped into one episode.",
+        "Only time in which the array was quiet counted towards that limit. It was chosen for each "
+        "recording where the hazard of the next burst fell more than twofold (binomial test, "
+        "α = 0.01), and was otherwise 100 ms or a quarter of the mean pause, whichever was shorter."
+        * is_chosen,
+        f"Bursts after less than {min_quiet_ms or 0:g} ms of quiet counted for no leader."
+        * (min_quiet_ms is not None),
+        "Analyses of how activity starts used the first burst of each episode, except those within "
+        f"{EVOKED_WITHIN_S:g} s after a known stimulus.",
+        "An episode's credit was shared among its early spikes by the chance that each was the "
+        f"first and no bystander or, above {CROWDED_HZ:g} spikes/s between bursts, equally among "
+        f"the electrodes that began to fire in the {1e3 * LOOK_BACK_S:g} ms before its steep rise.",
+        "An electrode was a confirmed leader if its credit exceeded what any mixture of its shares "
+        "of spikes at rest, of run starts at rest and of burst activity predicted, among the "
+        "mixtures that fitted the other electrodes (one-sided Fisher and binomial tests, the "
+        "largest p-value, Bonferroni-corrected for the electrodes, α = 0.05), and exceeded it by "
+        f"more than {SMALLEST_EXCESS:.0%} of the episodes or an even share of them, whichever was "
+        "less (α = 0.05).",
+        f"Leader strength was the excess share of the electrodes that stood out in {NAMED_FROM} "
+        f"episodes, measured on the other episodes and averaged over all such choices.",
         f"We also report {_SCORES[score]}, and the major burst leaders of Ham et al. (2008).",
         "Leader signatures and the prediction of aborted bursts were evaluated on held-out bursts.",
         "Synchrony was the spike time tiling coefficient with a 50 ms window (Cutts and Eglen "
         "2014), and burstiness the index of Wagenaar et al. (2005).",
     ]
     references = [*_REFERENCES, *[_ZBINDEN] * (score == "zbinden")]
-    return Section("Methods", [" ".join(filter(None, sentences))], notes=references)
+    return Section("Methods", [" ".join(str(each) for each in sentences if each)], notes=references)
 
 
 def _definition(params: Collection[BurstParams]) -> str:
@@ -70,8 +91,7 @@ def _definition(params: Collection[BurstParams]) -> str:
         return next(iter(params)).describe()
 
     def ranged(name: str) -> str:
-        values = sorted({getattr(p, name) for p in params} - {None})
-        return "–".join(f"{value:g}" for value in dict.fromkeys(values[:1] + values[-1:]))
+        return _range({getattr(p, name) for p in params} - {None})
 
     broad = f" or, in some, {ranged('broad_electrodes')} different electrodes within 50 ms,"
     return (
@@ -79,3 +99,8 @@ def _definition(params: Collection[BurstParams]) -> str:
         f"{ranged('window_ms')} ms,{broad * any(p.broad_electrodes for p in params)} in a run of "
         f"spikes with no gap above {ranged('max_gap_ms')} ms"
     )
+
+
+def _range(values: Collection[float]) -> str:
+    ordered = sorted(values)
+    return "–".join(f"{value:g}" for value in dict.fromkeys(ordered[:1] + ordered[-1:]))

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mea_leaders.analysis.bursts.detection import burst_columns, from_rest, spans
+from mea_leaders.analysis.bursts.detection import from_rest, grouping, spans, trigger_labels
+from mea_leaders.analysis.bursts.episodes import episode_spans
 from mea_leaders.analysis.leaders.leadership import Leaders
 from mea_leaders.plot.spikes.raster import CLASSES
+from mea_leaders.utils.arrays import Floats
 
 _MOST_SPIKES, _STRETCHES = 1_000_000, 10
 _FINEST_TICK_S = 1e-5
@@ -34,7 +36,20 @@ def raster_data(leaders: Leaders) -> dict[str, Any]:
     marks = [found.first[numbers], found.onset[numbers], found.stop[numbers] - 1]
     start, onset, end = (np.round(times[mark] - origin, 6).tolist() for mark in marks)
     left_out = np.column_stack([times[firsts[:-1] + length - 1], times[firsts[1:]]]) - origin
+    grouped = grouping(bursts)
+    first, stop = episode_spans(bursts)
+
+    def relative(seconds: Floats) -> list[Any]:
+        return list(np.round(seconds - origin, 6).tolist())
+
     return {
+        "episodes": {
+            "start": relative(times[first]),
+            "end": relative(times[stop - 1]),
+            "evoked": grouped.evoked[grouped.opens].astype(int).tolist(),
+        },
+        "stimuli": relative(np.sort(recording.stimuli["time_s"].to_numpy(dtype=float))),
+        "gaps": relative(recording.intervals.ravel()[1:-1].reshape(-1, 2)),
         "spikes": base64.b64encode(zlib.compress(planes, 1)).decode(),
         "tick": tick,
         "origin": origin,
@@ -49,7 +64,8 @@ def raster_data(leaders: Leaders) -> dict[str, Any]:
             "start": start,
             "onset": onset,
             "end": end,
-            "trigger": burst_columns(bursts)["trigger"][numbers].tolist(),
+            "episode": np.cumsum(grouped.opens)[numbers].tolist(),
+            "trigger": trigger_labels(bursts)[numbers].tolist(),
             "fromRest": from_rest(bursts)[numbers].astype(int).tolist(),
         },
     }

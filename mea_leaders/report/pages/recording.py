@@ -26,7 +26,7 @@ _HEADINGS = titles("electrodes", _LISTED.split())
 
 def facts(summary: dict[str, Any]) -> dict[str, Any]:
     """The figures under the page's answer, from its row of ``recordings.csv``."""
-    names = ("electrodes", "spikes", "duration_s", "bursts", "chance_bursts", "confirmed_leaders")
+    names = ("electrodes", "spikes", "duration_s", "episodes", "bursts", "confirmed_leaders")
     return {title: summary[name] for name, title in titles("recordings", names).items()}
 
 

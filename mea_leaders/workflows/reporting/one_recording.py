@@ -6,11 +6,14 @@ from typing import Any
 
 import quantities as pq
 
-from mea_leaders.analysis.bursts.detection import burst_columns, find_bursts
+from mea_leaders.analysis.bursts.activity import activity_statistics
+from mea_leaders.analysis.bursts.detection import Bursts, burst_columns, find_bursts
+from mea_leaders.analysis.bursts.episodes import episode_columns, find_episodes
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.analysis.leaders.leadership import Leaders, find_leaders
 from mea_leaders.analysis.result import Result
 from mea_leaders.analysis.stability.series import LEADER_COLUMNS, cut_epochs
+from mea_leaders.analysis.stability.trigger_sequence import independent_onsets
 from mea_leaders.core.note import warnings_among
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption
 from mea_leaders.plot.spikes.raster import raster_chart
@@ -21,7 +24,7 @@ from mea_leaders.report.pages import recording as recording_page
 from mea_leaders.report.pages.culture import culture_link
 from mea_leaders.report.pages.page import Link, Page, Section, render, render_sections, slug
 from mea_leaders.report.record import Record
-from mea_leaders.report.study_results import POOLED
+from mea_leaders.report.study_results import BY_DEFINITION, POOLED
 from mea_leaders.report.tables import Columns, plain, plain_columns
 from mea_leaders.study.headers import Entry
 from mea_leaders.workflows.analyses import analyse
@@ -36,6 +39,8 @@ class Outputs:
     figures: str | None
     alone: bool
     """The study's only recording has no page of its own: its sections go on the overview."""
+    common_params: BurstParams | None = None
+    """The one definition of a burst under which groups are compared, if cultures differ in it."""
 
 
 def report_recording(
@@ -45,18 +50,22 @@ def report_recording(
     recording = with_assumption(recording, *entry.notes)
     leaders = _leaders(recording, params, settings)
     found = list(analyse(leaders, settings))
-    results = [leaders.bursts, leaders, *(result for _, result in found)]
+    episodes = find_episodes(leaders)
+    results = [leaders.bursts, episodes, leaders, *(result for _, result in found)]
     warnings = _warnings(leaders, settings)
     if "simulation" not in recording.metadata:  # A model has no electrical artefacts.
         warnings += warnings_among(note for _, result in found for note in result.notes)
     notes = [*warnings, *(note for result in results for note in result.notes)]
 
+    answer = f"{episodes.describe()} " * bool(len(episodes)) + leaders.describe()
     name = slug(entry.name)
     row = _row(recording, entry, results, notes)
     tables = {
         "electrodes": _electrode_columns(recording, entry, results),
         "bursts": {"recording": [entry.name] * len(leaders.bursts)}
         | plain_columns(burst_columns(leaders.bursts)),
+        "episodes": {"recording": [entry.name] * len(episodes)}
+        | plain_columns(episode_columns(episodes)),
     }
     stored = {key: (f"{PRIVATE}/{name}.{key}.json", list(table)) for key, table in tables.items()}
     texts = {stored[key][0]: json.dumps(table) for key, table in tables.items()}
@@ -73,7 +82,7 @@ def report_recording(
             )
         sections.append(recording_page.source_section(recording))
         trail = [Link("Overview", "../index.html"), culture_link(entry.culture, "../")]
-        whole = Page(entry.name, leaders.describe(), sections, recording_page.facts(row), trail)
+        whole = Page(entry.name, answer, sections, recording_page.facts(row), trail)
         texts[page] = render_sections(sections) if outputs.alone else render(whole)
         if outputs.figures:
             raster = raster_chart(leaders.bursts, recording.start_s, recording.start_s + 60, 20_000)
@@ -87,14 +96,25 @@ def report_recording(
         if analysis.title in POOLED and POOLED[analysis.title].needs_table
     }
     kept = {column: tables["electrodes"][column] for column in ("electrode", *LEADER_COLUMNS)}
+    kept["onsets"] = independent_onsets(leaders.bursts).tolist()
     epochs = _epochs(recording, params, settings)
-    return Record(row, leaders.describe(), warnings, kept, epochs, pooled, stored, page), files
+    common = {}
+    if outputs.common_params not in (None, params):
+        summary = activity_statistics(_bursts(recording, outputs.common_params, settings)).summary()
+        common = {name: plain(summary[name]) for name in BY_DEFINITION}
+    routed = bool(recording.metadata.get("selected_electrodes"))
+    return Record(row, answer, warnings, kept, epochs, pooled, stored, page, common, routed), files
+
+
+def _bursts(recording: Recording, params: Any, settings: Settings) -> Bursts:
+    quiet = None if settings.min_quiet_ms is None else settings.min_quiet_ms * pq.ms
+    bursts = find_bursts(recording, params, min_quiet=quiet, seed=settings.seed)
+    gap = "auto" if settings.episode_gap_ms is None else settings.episode_gap_ms * pq.ms
+    return find_episodes(bursts, gap=gap).bursts
 
 
 def _leaders(recording: Recording, params: BurstParams, settings: Settings) -> Leaders:
-    quiet = None if settings.min_quiet_ms is None else settings.min_quiet_ms * pq.ms
-    bursts = find_bursts(recording, params, min_quiet=quiet, seed=settings.seed)
-    return find_leaders(bursts, score=settings.score)
+    return find_leaders(_bursts(recording, params, settings), score=settings.score)
 
 
 def _warnings(leaders: Leaders, settings: Settings) -> list[str]:

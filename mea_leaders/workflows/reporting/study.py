@@ -41,6 +41,7 @@ from mea_leaders.workflows.reporting.one_recording import Outputs
 from mea_leaders.workflows.settings import Settings
 
 PathLike = str | os.PathLike[str]
+_TOLD_IN_METHODS = ("automatic", "score", "min_quiet_ms", "episode_gap_ms", "seed")
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ def write_report(
     bursts: BurstParams | str = "auto",
     score: str = "eckmann",
     min_quiet: pq.Quantity | None = None,
+    episode_gap: pq.Quantity | str = "auto",
     exclude: Iterable[str] = (),
     event: pq.Quantity | None = None,
     epoch: pq.Quantity | None = None,
@@ -90,6 +92,8 @@ def write_report(
         Where the results go.
     bursts, min_quiet
         As in ``find_bursts``. Automatic parameters are chosen once for each culture.
+    episode_gap
+        The ``gap`` of ``find_episodes``.
     score
         As in ``find_leaders``.
     exclude
@@ -145,6 +149,7 @@ def write_report(
         None if event is None else seconds(event, "event"),
         None if epoch is None else seconds(epoch, "epoch"),
         seed,
+        None if str(episode_gap) == "auto" else round(1e3 * seconds(episode_gap, "episode_gap"), 6),
         endpoints=endpoints,
     )
     if figures is not None and figures not in FIGURE_FORMATS:
@@ -178,7 +183,8 @@ def write_report(
             surveyed = batch.survey(seed if settings.automatic else None, until=0.25)
             study = identify([one.header for one in surveyed], listed)
             params = _culture_params(study, surveyed, settings)
-            outputs = Outputs(not tables_only, figures, alone=len(study.entries) == 1)
+            common = _common_params(study, surveyed, params)
+            outputs = Outputs(not tables_only, figures, len(study.entries) == 1, common)
             records = _analysed(batch, study, surveyed, params, settings, outputs)
         finally:
             forget_reads()
@@ -192,9 +198,10 @@ def write_report(
             with output.writing("report.xlsx") as path:
                 write_workbook(path, sheets)
             used = dict.fromkeys(params[record.row["culture"]] for record in records)
-            told = {name: getattr(settings, name) for name in ("score", "min_quiet_ms")}
-            told["exclude"] = [name for name in settings.exclude if name not in batch.unmatched]
-            methods = methods_section(used, automatic=settings.automatic, seed=seed, **told)
+            excluded = [name for name in settings.exclude if name not in batch.unmatched]
+            told = {name: getattr(settings, name) for name in _TOLD_IN_METHODS}
+            gaps = [record.row["episode_gap_ms"] for record in records if record.row["episodes"]]
+            methods = methods_section(used, common, gaps, exclude=excluded, **told)
             write_pages(output, results, remarks, methods, list(sheets), figures)
 
         read = [item.digests for item in batch.inputs]
@@ -203,7 +210,14 @@ def write_report(
         source = listed and str(listed.source)
         run = run_record(settings, options, read, remarks.warnings, manifest=source)
         by_culture = {culture: str(each) for culture, each in params.items()}
-        output.finish({**run, "burst_parameters": by_culture, "passed_over": remarks.passed_over})
+        output.finish(
+            {
+                **run,
+                "burst_parameters": by_culture,
+                "common_burst_parameters": common and str(common),
+                "passed_over": remarks.passed_over,
+            }
+        )
     own = [f"{record.name}: {warning}" for record in records for warning in record.warnings]
     warnings = (*output.warnings, *remarks.warnings, *own)
     return Report(output.path, results.answer(), warnings, batch.problems, batch.reused)
@@ -229,6 +243,15 @@ def _culture_params(
     for entry in study.entries:
         cultures.setdefault(entry.culture, []).append(surveys[id(entry.header)])
     return {culture: pool_surveys(each) for culture, each in cultures.items()}
+
+
+def _common_params(
+    study: Study, surveyed: Sequence[Surveyed], params: dict[str, BurstParams]
+) -> BurstParams | None:
+    """One set for the whole study, if groups of cultures with different ones are to be compared."""
+    if len({entry.group for entry in study.entries}) < 2 or len(set(params.values())) < 2:
+        return None
+    return pool_surveys([one.survey for one in surveyed if one.survey])
 
 
 def _analysed(

@@ -124,7 +124,7 @@ def test_values_are_those_of_the_report_and_of_their_definitions(bursts):
         "burst_spikes": bursts.table["spikes"].mean(),
     }
     shared = found.keys() & expected.keys()
-    assert len(shared) == 18
+    assert len(shared) == 19
     assert {n: found[n] for n in shared} == pytest.approx({n: expected[n] for n in shared})
 
 

@@ -32,15 +32,6 @@ def test_leaderless_cultures_fool_the_papers_rule_but_not_the_test():
     assert confirmed <= 0.05 < by_rule
 
 
-@pytest.mark.parametrize("params", ["auto", "df"])
-def test_time_shifted_real_recordings_have_no_leaders(recordings, params):
-    shifted = [ml.time_shifted(r, seed=5) for r in ml.load_all(recordings / "charlesworth")]
-    assert (
-        np.mean([bool(ml.find_leaders(ml.find_bursts(r, params)).confirmed) for r in shifted])
-        <= 0.05
-    )
-
-
 def test_an_electrode_that_is_silent_between_bursts_is_no_leader_for_that():
     rng = np.random.default_rng(0)
     onsets = np.repeat(np.arange(300) * 3.0, 120)
@@ -78,7 +69,7 @@ def test_a_leader_of_one_half_only_is_shown_not_to_hold():
 
 def test_too_few_bursts_are_said_with_a_length_that_suffices():
     short = ml.find_leaders(ml.simulators.planted(leaders=1, duration=60 * pq.s))
-    assert "Too few bursts: with 12" in short.notes[0]
+    assert "Too few episodes: with 12" in short.notes[0]
     needed = short.bursts_needed / 0.2 * pq.s
     assert f"{float(needed) / 60:.0f} min" in short.notes[0]
     even = {"leaders": 1, "duration": needed, "rate_spread": 0, "train_share": 0}

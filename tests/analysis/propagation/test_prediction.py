@@ -78,12 +78,13 @@ def test_first_electrodes_are_distinct_and_ties_share_a_place():
 def test_spikes_are_counted_by_stretch_and_kind(predicted):
     bursts = predicted.leaders.bursts
     index, classes = bursts.recording.electrode_index, bursts.spike_classes
+    at_rest = (classes < ml.SpikeClass.PRE_BURST) & (np.arange(len(index)) % 3 > 0)
     slow = np.zeros((2, 2, 60), int)
     for i in range(3000):
-        slow[int(i >= 1000), int(classes[i] >= ml.SpikeClass.PRE_BURST), index[i]] += 1
-    assert (
-        prediction._spikes_by_stretch(index, classes, np.array([0, 1000, 3000]), 60) == slow
-    ).all()
+        if at_rest[i] or classes[i] >= ml.SpikeClass.PRE_BURST:
+            slow[int(i >= 1000), int(not at_rest[i]), index[i]] += 1
+    edges = np.array([0, 1000, 3000])
+    assert (prediction._spikes_by_stretch(index, classes, at_rest, edges, 60) == slow).all()
 
 
 def test_options(predicted):

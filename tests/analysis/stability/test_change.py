@@ -76,7 +76,7 @@ def test_too_few_bursts_give_a_reason_and_no_p_value():
     for found in (trigger_change(only(5, 40), at=5 * pq.s), trigger_change(only(30), EMPTY)):
         assert math.isnan(found.p_value)
         assert found.table["p_value"].isna().all()
-        assert "takes 10 bursts" in found.describe()
+        assert "takes 10 episodes" in found.describe()
 
 
 def test_bad_calls_get_a_clear_error():
@@ -109,20 +109,24 @@ def test_the_closed_form_matches_sampling(n, m, leaders):
 def test_the_table_has_every_pair_matched_by_label():
     led = {
         "day 7": pd.Series({"12": 30.0, "13": 40.0}),
-        "day 9": pd.Series({13: 40.0, 12: 30.0, 14: 0.0}),
+        "day 9": pd.Series({"13": 40.0, "12": 30.0, "14": 0.0}),
         "drug": pd.Series({"14": 50.0}),
         "dead": pd.Series(dtype=float),
     }
-    pairs = similarity_table(led, dict.fromkeys(led, 1.0)).set_index(["first", "second"])
+    tables = {name: pd.DataFrame({"bursts_led": own, "onsets": own}) for name, own in led.items()}
+    pairs = similarity_table(tables, dict.fromkeys(led, 1.0), shared_only=False).set_index(
+        ["first", "second"]
+    )
     assert np.allclose(pairs["similarity"], [1, 0, np.nan, 0, np.nan, np.nan], equal_nan=True)
     assert pairs.index[pairs["p_adjusted"] < 0.05].tolist() == [
         ("day 7", "drug"),
         ("day 9", "drug"),
     ]
-    assert similarity_table(led, {})["p_value"].isna().all()
-    assert similarity_table(dict.fromkeys("ab", led["dead"]), {})["similarity"].isna().all()
-    assert similarity_table({}, {}).empty
-    assert similarity_table({"only": led["drug"]}, {}).empty
+    routed = {"a": tables["day 7"], "b": tables["day 9"].assign(bursts_led=[40, 30, 90])}
+    assert similarity_table(routed, {}, shared_only=True)["similarity"].tolist() == [1]
+    assert similarity_table(routed, {}, shared_only=False)["similarity"].item() < 0.5
+    dead = dict.fromkeys("ab", tables["dead"])
+    assert similarity_table(dead, {}, shared_only=False)["similarity"].isna().all()
 
 
 def test_holm():

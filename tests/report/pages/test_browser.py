@@ -92,7 +92,7 @@ def test_the_raster_has_every_spike_and_steps_and_zooms(page, report):
 def test_the_table_sorts_and_an_electrode_can_be_picked(page, report):
     open_recording(page, next(report.glob("pages/plate_DIV1?A1*")))
     table = page.locator("section:has(h2:text-is('Electrodes')) table")
-    table.get_by_role("button", name="spikes", exact=True).click()
+    table.get_by_role("button", name="Spikes", exact=True).click()
     counts = [
         int(text.replace(",", "")) for text in table.locator("td:nth-child(10)").all_inner_texts()
     ]

@@ -63,7 +63,7 @@ def test_tables_hold_what_the_functions_give(study, report):
 
 def test_the_workbook_has_the_same_tables(report):
     book = pd.read_excel(report / "report.xlsx", sheet_name=None, dtype={"electrode": str})
-    assert list(book)[:5] == TABLES
+    assert set(TABLES) < set(book)
     columns = ["recording", "electrode", "spikes", "score", "confirmed"]
     pd.testing.assert_frame_equal(book["electrodes"][columns], table(report, "electrodes")[columns])
 

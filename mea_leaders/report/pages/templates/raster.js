@@ -2,10 +2,10 @@
 const figure = document.querySelector(".raster");
 const canvas = figure.querySelector("canvas");
 const data = JSON.parse(figure.querySelector("script").textContent);
-const bursts = data.bursts;
+const { bursts, episodes } = data;
 const spikes = { time: new Float64Array(0), row: new Uint32Array(0), kind: new Uint8Array(0) };
 const view = { from: 0, to: data.duration, burst: -1, picked: -1 };
-const LEFT = 64, STRIP = 40, TOP = 52, BELOW = 38;
+const LEFT = 64, STRIP = 40, TOP = 62, BELOW = 38;
 
 async function unpack() {
   const packed = Uint8Array.from(atob(data.spikes), (character) => character.charCodeAt(0));
@@ -59,7 +59,7 @@ function drawStrip(pen, wide) {
   for (const time of spikes.time) counts[Math.floor(place(time))]++;
   const most = Math.max(1, ...counts);
   box(pen, "#f6f8f9", LEFT, 0, wide, STRIP);
-  for (const [from, to] of data.leftOut) box(pen, "#ddd", LEFT + place(from), 0, place(to - from), STRIP);
+  for (const [from, to] of [...data.leftOut, ...data.gaps]) box(pen, "#ddd", LEFT + place(from), 0, place(to - from), STRIP);
   counts.forEach((count, x) => box(pen, "#5a6570", LEFT + x, STRIP, 1, -STRIP * Math.sqrt(count / most)));
   box(pen, "#e69f0066", LEFT + place(view.from), 0, Math.max(2, place(view.to - view.from)), STRIP);
   label(pen, "activity", LEFT - 6, STRIP / 2 + 4, "right");
@@ -117,7 +117,13 @@ function draw() {
   const low = firstFrom(bursts.end, view.from), high = firstFrom(bursts.start, view.to);
   const close = high - low <= 40;
   drawStrip(pen, wide);
-  for (const [from, to] of data.leftOut) box(pen, "#ddd", x(from), TOP, x(to) - x(from), tall);
+  for (const [from, to] of [...data.leftOut, ...data.gaps]) box(pen, "#ddd", x(from), TOP, x(to) - x(from), tall);
+  label(pen, "episodes", LEFT - 6, TOP - 3, "right");
+  for (let e = firstFrom(episodes.end, view.from); episodes.start[e] <= view.to; e++) {
+    const left = x(episodes.start[e]);
+    box(pen, episodes.evoked[e] ? "#cc79a7" : "#1d2329", left, TOP - 11, Math.max(1.5, x(episodes.end[e]) - left), 7);
+  }
+  for (let s = firstFrom(data.stimuli, view.from); data.stimuli[s] <= view.to; s++) box(pen, "#cc79a7", x(data.stimuli[s]), TOP - 16, 1, tall + 16);
   for (let b = low; close && b < high; b++) {
     box(pen, "#d55e0018", x(bursts.start[b]), TOP, x(bursts.onset[b]) - x(bursts.start[b]), tall);
     box(pen, "#0072b214", x(bursts.onset[b]), TOP, x(bursts.end[b]) - x(bursts.onset[b]), tall);
@@ -134,8 +140,8 @@ function draw() {
   }
   drawAxes(pen, wide, tall, x, y);
   const b = view.burst;
-  figure.querySelector("output").textContent = b < 0 ? `${data.total.toLocaleString("en")} bursts` :
-    `Burst ${bursts.number[b]} of ${data.total}, trigger ${bursts.trigger[b]}${bursts.fromRest[b] ? "" : " (a reverberation)"}`;
+  figure.querySelector("output").textContent = b < 0 ? `${episodes.start.length.toLocaleString("en")} episodes, ${data.total.toLocaleString("en")} bursts` :
+    `Burst ${bursts.number[b]} of ${data.total}, in episode ${bursts.episode[b]}, trigger ${bursts.trigger[b]}`;
 }
 
 function show(from, length, burst = -1) {
@@ -193,7 +199,7 @@ canvas.addEventListener("pointerup", (event) => {
 });
 window.addEventListener("resize", draw);
 unpack().then(() => {
-  const typical = bursts.start.length ? 12 * data.duration / data.total : data.duration;
+  const typical = bursts.start.length ? 8 * data.duration / episodes.start.length : data.duration;
   show((bursts.start[0] ?? 0) - typical / 24, typical);
   figure.dataset.spikes = spikes.time.length;
 });
