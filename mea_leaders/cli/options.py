@@ -27,6 +27,9 @@ _READING = {
     "time_column": (str, "NAME", "The column or variable with the times."),
     "electrode_column": (str, "NAME", "The column or variable with the electrodes."),
     "pool_units": (bool, None, "Merge the sorted units of each electrode."),
+    "start": (float, "SECONDS", "Leave out what comes before this time on the recording's clock."),
+    "stop": (float, "SECONDS", "Leave out what comes after this time."),
+    "stimuli": (str, "FILE", "A table of the stimuli: time_s, and optionally electrode and well."),
 }
 """The type, placeholder and help of each keyword of ``load``."""
 _DEBUG = {"debug": (bool, None, "Show the traceback of an unexpected error.")}
@@ -67,6 +70,8 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     def run(*, debug: bool, **arguments: Any) -> None:
         if debug:
             show_tracebacks()
+        for edge in arguments.keys() & {"start", "stop"}:
+            arguments[edge] = with_unit(arguments[edge], "s")
         command(**arguments)
 
     own = dict(inspect.signature(command).parameters)

@@ -11,6 +11,7 @@ Neo is imported only when a conversion is asked for, because it is slow to load.
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -31,8 +32,10 @@ if TYPE_CHECKING:
 # The annotation for the window of a segment without trains, which Neo has no other place for.
 _EMPTY_WINDOW = "observed_window_s"
 _INTERVALS, _STIMULI = "observed_intervals", "stimuli"
-STIMULUS_NAME = re.compile(r"(?<!no)(?<!no[ _-])(?<![a-z]e)stim|\bstg|pulse", re.IGNORECASE)
-"""What the name of a list of events has in it if they are stimuli."""
+_STIMULUS_NAME = re.compile(
+    r"(?<!no)(?<!no[ _-])(?<![a-z]e)stim(?!at)|(?<![a-z])stg|pulse", re.IGNORECASE
+)
+_END_NAME = re.compile(r"((?<![A-Za-z])(?i:stop|end|off|offset)|Stop|End|Off|Offset)s?(?![a-z])")
 _SEGMENT_ATTRIBUTES = ("name", "description", "file_origin")
 _LABEL_ANNOTATIONS = ("channel_id", "id", "unit_id", "source_index", "channel")
 
@@ -131,19 +134,34 @@ def stimuli_among(
         labels = [str(label) for label in event.labels] or [""] * len(event)
         name = str(event.name or "")
         for time, label in zip(in_unit(event.times, "s", "events"), labels, strict=True):
-            if STIMULUS_NAME.search(name) or STIMULUS_NAME.search(label):
-                times.append(time)
-                stimulated.append(label if name == _STIMULI or label in known else None)
-            else:
+            if not names_stimuli(f"{name} {label}"):
                 others.append(name or "unnamed")
+            elif not names_ends(f"{name} {label}"):
+                times.append(time)
+                is_ours = name == _STIMULI and not names_stimuli(label)
+                stimulated.append(label if is_ours or label in known else None)
     if others:
-        names = list(dict.fromkeys(others))
-        text = (
-            f"{count(len(others), 'event')} ({join(names, most=4)}) left out, since nothing calls "
-            "them stimuli. If they are, give their times with --stimuli."
-        )
-        notes.append(Note("events_left_out", text, names=names))
+        notes.append(events_left_out(Counter(others)))
     return {"time_s": times, "electrode": stimulated}
+
+
+def names_stimuli(name: str) -> bool:
+    """Whether the name of a list of events says that they are stimuli."""
+    return _STIMULUS_NAME.search(name) is not None
+
+
+def names_ends(name: str) -> bool:
+    """Whether the name of a list of events says that they are the ends of something."""
+    return _END_NAME.search(name) is not None
+
+
+def events_left_out(counts: Mapping[str, int]) -> Note:
+    """The note on events that may or may not be stimuli, given how many have each name."""
+    sentence = (
+        f"{count(sum(counts.values()), 'event')} ({join(list(counts), most=4)}) left out, since "
+        "nothing calls them stimuli. If they are, pass --stimuli events."
+    )
+    return Note("events_left_out", sentence, names=list(counts))
 
 
 def _trains_and_metadata(data: Any) -> tuple[list[neo.SpikeTrain], dict[str, Any]]:

@@ -82,12 +82,13 @@ def without(intervals: Floats, removed: Any) -> Floats:
     """What is left of the intervals when other intervals are taken out."""
     if not len(intervals):
         return intervals
-    outside = merged([*_gaps(intervals), *merged(removed)])
+    outside = merged([*gaps_between(intervals), *merged(removed)])
     bounded = np.vstack([[-np.inf, -np.inf], outside[np.diff(outside)[:, 0] > 0], [np.inf, np.inf]])
-    return clipped(_gaps(bounded), intervals[0, 0], intervals[-1, 1])
+    return clipped(gaps_between(bounded), intervals[0, 0], intervals[-1, 1])
 
 
-def _gaps(intervals: Floats) -> Floats:
+def gaps_between(intervals: Floats) -> Floats:
+    """A row of start and stop for each gap."""
     return np.column_stack([intervals[:-1, 1], intervals[1:, 0]])
 
 

@@ -1,5 +1,6 @@
 """What a reader found in a file, from which ``assemble`` makes recordings."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -8,11 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from mea_leaders.core import observed
+from mea_leaders.core.neo_bridge import names_ends, names_stimuli
 from mea_leaders.core.note import Note
+from mea_leaders.core.recording import Recording
 from mea_leaders.io.labels import labels_of, natural, wells_and_labels, with_unit_suffixes
-from mea_leaders.io.options import ReadOptions
+from mea_leaders.io.options import EVENTS, ReadOptions
 from mea_leaders.io.source import Source
-from mea_leaders.io.timing import UNIT_NAMES, only_seconds_fit, to_seconds
+from mea_leaders.io.timing import UNIT_NAMES, only_seconds_fit, to_seconds, too_slow
 from mea_leaders.utils.arrays import Floats, Index, Mask
 
 _SPIKES_AT_ONCE = 2**16
@@ -34,6 +38,14 @@ class Findings:
         A table indexed by label. A ``well`` column makes it a plate.
     start_s, stop_s
         The observed window.
+    pauses
+        Pairs of start and stop between which the file stores nothing.
+    invalid
+        Pairs of start and stop that the file says to leave out, with any spikes in them.
+    stimuli
+        The times of stimuli, by their well and electrode, either of which may be None.
+    events
+        How many events of each name there are that nothing calls stimuli.
     metadata
         What holds for all wells.
     wells
@@ -55,6 +67,21 @@ class Findings:
     wells: dict[str, dict[str, Any]] = field(default_factory=dict)
     segment: str = ""
     notes: list[Note] = field(default_factory=list)
+    pauses: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    invalid: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    stimuli: dict[tuple[str | None, str | None], list[float]] = field(default_factory=dict)
+    events: Counter[str] = field(default_factory=Counter)
+
+    @classmethod
+    def of(cls, source: Source, options: ReadOptions, recording: Recording) -> Self:
+        """The findings in a recording that a library gave, which may still be a whole plate."""
+        spikes = recording.times, recording.electrode_index.copy(), recording.electrodes
+        found = cls(source, options, *spikes, metadata=dict(recording.metadata))
+        found.notes = list(found.metadata.get("assumptions", []))
+        found.set_observed(recording.intervals)
+        for time, label in recording.stimuli.itertuples(index=False):
+            found.add_stimuli([time], label)
+        return found
 
     def note(self, kind: str, sentence: str) -> None:
         """Tell the user of an assumption, or of something that was left out."""
@@ -63,6 +90,30 @@ class Findings:
     def add_metadata(self, **entries: Any) -> None:
         """Keep those entries that are not None or empty."""
         self.metadata |= {key: value for key, value in entries.items() if value}
+
+    def set_observed(self, intervals_s: ArrayLike) -> None:
+        """Set the window and its pauses from the start and stop of each stored stretch."""
+        if len(stretches := observed.merged(intervals_s)):
+            self.start_s, self.stop_s = float(stretches[0, 0]), float(stretches[-1, 1])
+            self.pauses = observed.gaps_between(stretches)
+
+    def add_stimuli(
+        self, times_s: ArrayLike, electrode: str | None = None, well: str | None = None
+    ) -> None:
+        """Add stimuli. Without a well, they are for every well."""
+        times = np.asarray(times_s, dtype=np.float64).ravel()
+        self.stimuli.setdefault((well, electrode), []).extend(times[np.isfinite(times)].tolist())
+
+    def add_events(
+        self, name: str, times_s: ArrayLike, electrode: str | None = None, well: str | None = None
+    ) -> None:
+        """Add events, which are stimuli only if their name or the user says so."""
+        if not np.size(times_s) or names_ends(name):
+            return
+        if names_stimuli(name) or self.options.stimuli == EVENTS:
+            self.add_stimuli(times_s, electrode, well)
+        else:
+            self.events[name] += np.size(times_s)
 
     def in_seconds(
         self,
@@ -75,9 +126,9 @@ class Findings:
     ) -> Floats:
         """Convert the file's times to seconds, and note whatever had to be assumed.
 
-        What the file states comes first, so that an option meant for one file of a folder cannot
-        rescale the others. Then come the options, the format's usual unit, and last the
-        inter-spike intervals, for which ``index`` must have been set.
+        What the file states comes first, unless its spikes belie it, so that an option meant for
+        one file of a folder cannot rescale the others. Then come the options, the format's usual
+        unit, and last the inter-spike intervals, for which ``index`` must have been set.
 
         Parameters
         ----------
@@ -98,6 +149,15 @@ class Findings:
             return times / self._sampling_rate(rate_hz, times, what)
         if stated is not None:
             if options.time_unit not in (None, stated):
+                if len(times) == len(self.index) and too_slow(
+                    to_seconds(times, stated), self.index
+                ):
+                    self.note(
+                        "time_unit_overruled",
+                        f"Times are in {UNIT_NAMES[options.time_unit]}, as --time-unit says. The "
+                        f"file says {stated}, in which electrodes would fire too slowly.",
+                    )
+                    return to_seconds(times, options.time_unit)
                 sentence = f"The file gives its times in {stated}, so --time-unit was not applied."
                 self.note("option_not_applied", sentence)
             return to_seconds(times, stated)
@@ -135,6 +195,7 @@ class Findings:
     ) -> None:
         """Set the spike times, and the start and stop if they are given, from sample numbers."""
         rate_hz = self._sampling_rate(rate_hz, samples, "the times")
+        self.metadata["sampling_rate_hz"] = float(rate_hz)
         with np.errstate(over="ignore"):  # Infinite times are refused later.
             self.times_s = np.divide(samples, rate_hz, dtype=np.float64)
         if window:

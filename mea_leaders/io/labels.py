@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from mea_leaders.core.controls import is_control
 from mea_leaders.core.doses import parse_dose, treatment_in, unit_name
+from mea_leaders.io.wells import plate_table
 
 PLATE_LABEL = re.compile(r"([A-Pa-p])0?([1-9]\d?)_(\d\d)")
-_PLATE_CHANNEL = re.compile(r"([A-P]\d{1,2})_(\d+)")
 _CHANNEL = re.compile(
     r"(?i:(?:ad)?ch(?:an(?:nel)?)?[_ ]?|(?=sig|spk|dsp))(?P<site>(?:[A-R]|(?i:sig|spk|dsp))?\d+)"
     r"(?:(?P<array>[A-Z]?)_unit_(?P<number>\d+)|(?P<letter>[a-zU]))?"
@@ -65,9 +65,8 @@ def channel_table(names: Sequence[str]) -> pd.DataFrame:
     ``A1_34`` is ``34`` in well ``A1``, ``ch_12A_unit_0`` is ``12``, and ``adch_17a`` is ``17a`` at
     site ``17``. Names that would not stay distinct are kept as they are.
     """
-    parts = [match.groups() for name in names if (match := _PLATE_CHANNEL.fullmatch(name))]
-    if parts and len(parts) == len(names):
-        return pd.DataFrame({"well": [well for well, _ in parts]}, [label for _, label in parts])
+    if (plate := plate_table(names)) is not None:
+        return plate
     matches = [_CHANNEL.fullmatch(name) for name in names]
     two_arrays = len({match["array"] for match in matches if match and match["array"]}) > 1
     labels, sites = list(names), list(names)
@@ -87,10 +86,8 @@ def label_table(labels: Sequence[str], channel_names: bool = False) -> pd.DataFr
     ``A1_34`` and ``a01_34`` are ``34`` in well ``A1``. Other labels stay as they were typed,
     unless they are ``channel_names`` or some have the form ``ch_12A_unit_0``.
     """
-    parts = [match for label in labels if (match := PLATE_LABEL.fullmatch(label))]
-    if parts and len(parts) == len(labels):
-        wells = [match[1].upper() + match[2] for match in parts]
-        return pd.DataFrame({"well": wells}, index=[match[3] for match in parts])
+    if (plate := plate_table(labels)) is not None:
+        return plate
     if channel_names or any(_UNIT_NAME.fullmatch(label) for label in labels):
         labels = [_UNIT_NAME.sub(lambda m: f"ch_{m[1].upper()}_unit_{m[2]}", x) for x in labels]
         return channel_table(labels)
@@ -152,3 +149,8 @@ def group_name(treatment: str, dose: str = "", unit: str = "") -> str:
     if not dose or dose == treatment or (dose == "0" and untreated):
         return treatment
     return " ".join(filter(None, (treatment, dose, unit)))
+
+
+def well_key(well: str | None) -> str | None:
+    """The same for every spelling of one well: ``a01`` is ``A1``."""
+    return None if well is None else re.sub(r"[\s_-]|(?<!\d)0+(?=\d)|\.0$", "", well).upper()

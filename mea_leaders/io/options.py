@@ -1,6 +1,7 @@
 """The options for reading a file."""
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -10,9 +11,11 @@ from typing import Any
 import quantities as pq
 
 from mea_leaders.core.layout import Layout
+from mea_leaders.core.units import seconds
 from mea_leaders.utils.errors import ParameterError, unknown_name
 from mea_leaders.utils.headings import parse_heading
 
+EVENTS = "events"
 _MOST_KILOHERTZ = 100
 
 
@@ -30,6 +33,11 @@ class ReadOptions:
     electrode_column: str | None = None
     pool_units: bool = False
     """Merge the sorted units that share a ``site`` in the electrode table."""
+    start: pq.Quantity | None = None
+    stop: pq.Quantity | None = None
+    """With ``start``, the part of each recording to keep, on its own clock."""
+    stimuli: str | Path | None = None
+    """A table of stimuli, or ``EVENTS`` if all the events in a file are stimuli."""
 
     def __post_init__(self) -> None:
         if self.time_unit is not None:
@@ -43,6 +51,22 @@ class ReadOptions:
         for name in ("time_column", "electrode_column"):
             if (column := getattr(self, name)) is not None:
                 object.__setattr__(self, name, str(column))
+        for name in ("start", "stop"):
+            if (edge := getattr(self, name)) is not None:
+                object.__setattr__(self, name, seconds(edge, name) * pq.s)
+        start_s, stop_s = self.window_s
+        if start_s >= stop_s:
+            raise ParameterError(f"--stop must be after --start, got {start_s:g} to {stop_s:g} s.")
+        if not isinstance(self.stimuli, str | os.PathLike | None):
+            raise ParameterError("stimuli must name a file. For times, use Recording.with_stimuli.")
+        if self.stimuli not in (None, EVENTS):
+            object.__setattr__(self, "stimuli", Path(str(self.stimuli)).expanduser().absolute())
+
+    @property
+    def window_s(self) -> tuple[float, float]:
+        """``start`` and ``stop`` in seconds, infinite where they are not given."""
+        start_s = -math.inf if self.start is None else float(self.start)
+        return start_s, math.inf if self.stop is None else float(self.stop)
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "ReadOptions":

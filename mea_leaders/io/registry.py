@@ -11,14 +11,17 @@ from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.placement import place
 from mea_leaders.io.recognition import choose, format_named
 from mea_leaders.io.source import Source
+from mea_leaders.io.stimuli import read_stimuli
 from mea_leaders.io.tabular import plate_log
 from mea_leaders.utils.errors import MeaLeadersError, ParameterError, ReadError
 
 
 def check_options(options: ReadOptions) -> Layout | None:
-    """Refuse an unknown format or layout before any file is read, and give the layout."""
+    """Refuse a wrong format, layout or stimuli before any file is read, and give the layout."""
     if options.format is not None:
         format_named(options.format)
+    if isinstance(options.stimuli, Path):
+        read_stimuli(options.stimuli)
     return None if options.layout is None else get_layout(options.layout)
 
 
@@ -35,6 +38,7 @@ def read(path: Path, options: ReadOptions) -> list[Recording]:
         if not found:
             raise source.error("holds no recording. Check that it is the right file.")
         found = plate_log.apply(path, found)
+        found = review.with_options_applied(path, found, options)
         if options.pool_units:
             found = [review.pooled(recording) for recording in found]
         # Our own files come back as they were written.

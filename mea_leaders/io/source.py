@@ -15,10 +15,11 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeVar, cast
 
 from mea_leaders.io.limits import LIMITS, MAX_EXPANSION, Limit, most_unpacked_bytes
-from mea_leaders.utils.errors import ReadError
+from mea_leaders.utils.errors import NoSpikesError, ReadError
 
 HEAD_BYTES = 65_536
 EMPTY = "is empty. Check that the export or the copy finished."
+RAW_HOW_TO = "The manual's page docs/raw-voltage.md shows how to do so with SpikeInterface."
 _COPY_AGAIN = "Copy or export it again."
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
 _UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
@@ -126,8 +127,12 @@ class Source:
 
     def no_spikes(self, content: str, where: str) -> ReadError:
         """The error for a file of signals. ``where`` names a program that detects spikes in it."""
-        remedy = f"Detect spikes {where}, and read the result."
-        return self.error(f"holds {content} but no spike times. {remedy}")
+        remedy = f"Detect spikes {where}, and read the result. {RAW_HOW_TO}"
+        return self.not_spikes(f"holds {content} but no spike times. {remedy}")
+
+    def not_spikes(self, message: str) -> ReadError:
+        """Like ``error``, for a sound file that holds something other than spike times."""
+        return NoSpikesError(f"{self.path}: {message}")
 
     def check_limit(self, what: Limit, count: int) -> None:
         """Refuse the input if ``count`` is too many. Call it before allocating a declared size."""

@@ -1,12 +1,13 @@
 """Units of time, and checks of spike times against what neurons and amplifiers can do."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from mea_leaders.core.note import Note
 from mea_leaders.core.recording import Recording
 from mea_leaders.utils.arrays import Floats, Index
-from mea_leaders.utils.words import span
+from mea_leaders.utils.words import join, span
 
 UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds"}
 _PER_SECOND = {"ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -18,6 +19,7 @@ _COARSEST_SAMPLING_STEP_S = 0.0002
 _SILENCE_S = 0.02
 _VOLLEY_S = 0.1
 _VOLLEY_SPIKES = 5
+_TWIN_SPIKES, _TWINS_NAMED = 10, 6
 
 
 def to_seconds(times: Floats, unit: str) -> Floats:
@@ -42,7 +44,11 @@ def only_seconds_fit(times: Floats, index: NDArray[np.integer]) -> bool:
 def timing_doubts(recording: Recording) -> list[Note]:
     """Warnings that the times are in a wrong unit, or too coarse to tell who fired first."""
     times, index = recording.times[:_SPIKES_CHECKED], recording.electrode_index[:_SPIKES_CHECKED]
-    doubts = [_unit_doubt(times, index, recording.duration_s), _rounding_doubt(times, index)]
+    doubts = [
+        _unit_doubt(recording.times, recording.electrode_index, recording.duration_s),
+        _rounding_doubt(times, index),
+        _twin_doubt(times, index, recording.labels),
+    ]
     return [doubt for doubt in doubts if doubt]
 
 
@@ -53,24 +59,62 @@ def _interspike_intervals(times: Floats, index: NDArray[np.integer]) -> Floats:
     return intervals[intervals > 0]
 
 
+def too_slow(times: Floats, index: NDArray[np.integer], least_intervals: int = 30) -> bool:
+    """Whether spikes span hours with hardly a short interval, as milliseconds taken for s do."""
+    if not len(times) or np.ptp(times) <= _LONG_RECORDING_S:
+        return False
+    intervals = _interspike_intervals(times[:_SPIKES_CHECKED], index[:_SPIKES_CHECKED])
+    return len(intervals) >= least_intervals and bool(np.mean(intervals < 0.5) < 0.05)
+
+
 def _unit_doubt(times: Floats, index: Index, duration_s: float) -> Note | None:
-    """A warning if a recording lasts for hours and has hardly any short interval."""
-    if duration_s <= _LONG_RECORDING_S or len(times) < 1000:
-        return None
-    intervals = _interspike_intervals(times, index)
-    if len(intervals) <= 500 or np.mean(intervals < 0.5) >= 0.05:
+    if len(times) < 1000 or not too_slow(times, index, 500):
         return None
     sentence = (
-        f"Times look too large: they span {span(duration_s)}, and electrodes seldom fire "
-        "twice within half a second. Check the unit of time or the sampling rate."
+        f"Times look too large: they span {span(duration_s)}, and electrodes seldom fire twice "
+        "within half a second. Check the unit of time or the sampling rate; if they are "
+        "milliseconds, pass --time-unit ms."
     )
     return Note("times_too_large", sentence, severity="warning", duration_s=duration_s)
+
+
+def _rounding_step(steps: Floats) -> float | None:
+    """The step of which the shortest intervals are multiples, if it is coarser than sampling."""
+    if not steps.any() or (shortest := steps[steps > 0].min()) < _COARSEST_SAMPLING_STEP_S:
+        return None
+    # Few spikes lie far apart on any clock, so the shortest interval may be several steps.
+    short = np.unique(steps[steps > 0].round(9))[:30]
+    for parts in range(1, min(int(shortest / _COARSEST_SAMPLING_STEP_S), 20) + 1):
+        multiples = short * parts / shortest
+        if np.mean(np.abs(multiples - np.rint(multiples)) < 0.1) >= 0.9:
+            return float(shortest / parts)
+    return None
+
+
+def _twin_doubt(times: Floats, index: Index, labels: pd.Index) -> Note | None:
+    """A warning if two electrodes have the very same spikes, as when a column is pasted twice."""
+    counts, sums = np.bincount(index), np.bincount(index, weights=times)
+    first_with: dict[tuple[int, float], int] = {}
+    pairs = []
+    for row in np.flatnonzero(counts >= _TWIN_SPIKES).tolist():
+        first = first_with.setdefault((counts[row], sums[row]), row)
+        if first != row and np.array_equal(times[index == first], times[index == row]):
+            pairs.append(f"{labels[row]} repeats {labels[first]}")
+        if len(pairs) == _TWINS_NAMED:
+            break
+    if not pairs:
+        return None
+    sentence = (
+        f"Some electrodes have the very same spikes as others ({join(pairs)}), so they tie "
+        "for the first spike of a burst. Check whether they were exported twice."
+    )
+    return Note("repeated_trains", sentence, severity="warning")
 
 
 def _rounding_doubt(times: Floats, index: Index) -> Note | None:
     """A warning if rounding often ties the first two spikes of a volley that follows a silence."""
     steps = np.diff(times)
-    if not steps.any() or (step := float(steps[steps > 0].min())) < _COARSEST_SAMPLING_STEP_S:
+    if (step := _rounding_step(steps)) is None:
         return None
     after_silence = np.flatnonzero(steps[: -_VOLLEY_SPIKES + 1] > _SILENCE_S) + 1
     lengths = times[after_silence + _VOLLEY_SPIKES - 1] - times[after_silence]

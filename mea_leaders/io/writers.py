@@ -174,6 +174,10 @@ def _lost_in_table(recordings: Sequence[Recording]) -> Note:
     keys = {str(key) for r in recordings for key in r.metadata} - {"well", "source", "format"}
     empty = [str(r.metadata.get("well", "")) for r in recordings if not r.n_electrodes]
     parts = ["the observed window"]
+    if any(len(recording.intervals) > 1 for recording in recordings):
+        parts.append("the gaps, which will count as silence")
+    if any(len(recording.stimuli) for recording in recordings):
+        parts.append("the stimuli")
     if columns:
         parts.append(f"the electrode columns {', '.join(sorted(columns))}")
     if keys:

@@ -38,6 +38,7 @@ _RECORDING_SUFFIX = re.compile(
 )
 _RAW_SUFFIXES = (".raw", ".brw", ".mcd", ".msrd", ".msrs")
 _NOTES_NAME = re.compile(r"(?i)(?<![a-z])(read_?me|notes?|licen[cs]e|metadata|protocol)(?![a-z])")
+_STIMULI_NAME = re.compile(r"(?i)stimuli|(.*[-_ ])?stim(ulus|ulation)?[-_ ]?(times|onsets)")
 # Tables that we write ourselves, by headings that no spike table has.
 _OUR_TABLES = (
     {"recording", "leaders"},
@@ -91,6 +92,8 @@ def input_files(path: Path, options: ReadOptions) -> list[Path]:
         files = [path, *_side_files(path), *plate_log.candidates(path)]
     if isinstance(options.layout, str | Path) and os.path.isfile(options.layout):  # noqa: PTH113
         files.append(Path(options.layout))
+    if isinstance(options.stimuli, Path):
+        files.append(options.stimuli)
     return sorted(set(files))
 
 
@@ -173,6 +176,10 @@ def _other_kind(path: Path, options: ReadOptions) -> str | None:
     suffix = Path(plain_name(path)).suffix.lower()
     if suffix in _KIND_OF:
         return _KIND_OF[suffix]
+    if isinstance(options.stimuli, Path) and path.resolve() == options.stimuli.resolve():
+        return "the table of stimuli"
+    if _STIMULI_NAME.fullmatch(Path(plain_name(path)).stem):
+        return "times of stimuli, which are used if --stimuli names them"
     try:
         if path.exists() and not path.is_file():
             return "not a regular file"

@@ -8,13 +8,13 @@ import quantities as pq
 
 from mea_leaders.core.layout import Layout
 from mea_leaders.core.recording import Recording
+from mea_leaders.io.labels import well_key
 from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.registry import check_options, read
 from mea_leaders.study.discovery import identify
 from mea_leaders.study.headers import header
 from mea_leaders.study.inputs import find_inputs
-from mea_leaders.study.names import well_key
-from mea_leaders.utils.errors import ParameterError, ReadError, unknown_name
+from mea_leaders.utils.errors import NoSpikesError, ParameterError, ReadError, unknown_name
 
 _IDENTITY = ("culture", "age_days", "group", "condition", "compound", "dose", "dose_unit")
 
@@ -29,6 +29,9 @@ def load_all(
     time_column: str | int | None = None,
     electrode_column: str | int | None = None,
     pool_units: bool = False,
+    start: pq.Quantity | None = None,
+    stop: pq.Quantity | None = None,
+    stimuli: str | Path | None = None,
 ) -> list[Recording]:
     """Read every recording in a file, a multi-well plate, or a folder and those within it.
 
@@ -43,6 +46,8 @@ def load_all(
         A file or a folder.
     format, layout, time_unit, sampling_rate, time_column, electrode_column, pool_units
         As in ``load``.
+    start, stop, stimuli
+        As in ``load``.
 
     Returns
     -------
@@ -56,7 +61,9 @@ def load_all(
     ['A1', 'A2', 'B1', 'B2']
     """
     time, electrode = (None if c is None else str(c) for c in (time_column, electrode_column))
-    options = ReadOptions(format, layout, time_unit, sampling_rate, time, electrode, pool_units)
+    options = ReadOptions(
+        format, layout, time_unit, sampling_rate, time, electrode, pool_units, start, stop, stimuli
+    )
     check_options(options)
     if not isinstance(path, str | PathLike):
         raise ParameterError(f"path must name a file or folder, got {type(path).__name__}.")
@@ -67,7 +74,14 @@ def load_all(
             f"{path}: holds no recordings{f' ({others})' if others else ''}. Name a spike file, or "
             "a folder that has some."
         )
-    recordings = [recording for found in inputs.paths for recording in read(found, options)]
+    recordings, refusals = [], []
+    for found in inputs.paths:
+        try:
+            recordings += read(found, options)
+        except NoSpikesError as error:
+            refusals.append(error)
+    if not recordings:
+        raise refusals[0]
     return recordings if len(inputs.paths) == 1 else _identified(recordings)
 
 
@@ -95,6 +109,9 @@ def load(
     time_column: str | int | None = None,
     electrode_column: str | int | None = None,
     pool_units: bool = False,
+    start: pq.Quantity | None = None,
+    stop: pq.Quantity | None = None,
+    stimuli: str | Path | None = None,
 ) -> Recording:
     """Read one recording. Its format is recognised by content, compressed or not.
 
@@ -120,6 +137,11 @@ def load(
         A table's heading or column number from 1, or a variable of a ``.mat`` or ``.npz`` file.
     pool_units
         Merge the sorted units of each electrode.
+    start, stop
+        Keep only the part between these times on the recording's clock, such as ``60 * pq.s``.
+    stimuli
+        A table of ``time_s`` and optionally ``electrode``, ``well`` and ``file``, which replaces
+        the file's own stimuli. ``"events"`` takes all the events in the file as stimuli.
 
     Returns
     -------
@@ -148,6 +170,9 @@ def load(
         time_column=time_column,
         electrode_column=electrode_column,
         pool_units=pool_units,
+        start=start,
+        stop=stop,
+        stimuli=stimuli,
     )
     return _one(path, found, well)
 

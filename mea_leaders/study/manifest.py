@@ -17,10 +17,10 @@ from typing import Any
 from unicodedata import normalize
 
 from mea_leaders.core.doses import parse_dose, unit_in_heading
+from mea_leaders.io.labels import well_key
 from mea_leaders.io.tabular.dates import EITHER, readings
 from mea_leaders.study.headers import Entry, Header
 from mea_leaders.study.manifest_paths import Locator, path_cell
-from mea_leaders.study.names import well_key
 from mea_leaders.utils.cells import is_workbook, open_workbook, read_cells, sheet_rows
 from mea_leaders.utils.errors import OutputError, ReadError
 from mea_leaders.utils.files import atomic_path, write_text

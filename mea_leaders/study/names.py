@@ -257,8 +257,3 @@ def _cut(text: str, span: tuple[int, int]) -> str:
 
 def _tails(parts: Sequence[str]) -> list[str]:
     return ["/".join(parts[-n:]) for n in range(1, len(parts) + 1)]
-
-
-def well_key(well: str | None) -> str | None:
-    """The same for every spelling of one well: ``a01`` is ``A1``."""
-    return None if well is None else re.sub(r"[\s_-]|(?<!\d)0+(?=\d)|\.0$", "", well).upper()

@@ -46,6 +46,10 @@ class ReadError(MeaLeadersError):
     """
 
 
+class NoSpikesError(ReadError):
+    """A sound file that holds something other than spike times. In a folder it is passed over."""
+
+
 class OutputError(MeaLeadersError):
     """A result cannot be written where it was asked for.
 

@@ -42,7 +42,8 @@ def _numbered(things: str) -> list[str]:
 NAMES = {
     "time": _words(
         "time spiketime times spiketimes timestamp timestamps spiketimestamp spiketimestamps t ts "
-        "spktime spktimes tspike spiket peaktime eventtime timeofspike zeit temps tiempo tempo tijd"
+        "spktime spktimes tspike spiket peaktime eventtime timeofspike zeit temps tiempo tempo "
+        "tijd withinsessiontime"
     ),
     "electrode": _numbered(
         "electrode channel elec chan ch el site contact spikechannel spikeelectrode "
@@ -50,7 +51,9 @@ NAMES = {
     ),
     "unit": _numbered("unit cluster spikecluster neuron cell sender node"),
     "label": _words("label name id ids gid gids i"),
-    "well": _numbered("well"),
+    "well": _numbered("well") + _words("wellposition wellpos welladdress welllocation wellcode"),
+    "well row": _words("wellrow wellr platerow"),
+    "well column": _words("wellcolumn wellcol wellc platecolumn platecol"),
     "x": _words("x xpos posx xposition positionx xcoord xcoordinate"),
     "y": _words("y ypos posy yposition positiony ycoord ycoordinate"),
     "row": _words("row electroderow"),
@@ -68,7 +71,10 @@ NAMES = {
     "culture": _numbered("culture"),
     "age": _words("agedays div daysinvitro day"),
     "plate": _numbered("plate") + _words("platesn plateserialnumber barcode"),
-    "recording": _numbered("recording file session experiment trial sweep"),
+    "recording": _numbered(
+        "recording file session experiment trial sweep segment dish chamber mea array chip slice "
+        "organoid"
+    ),
     "count": _words(
         "count counts spikecount spikecounts nspikes numspikes numberofspikes sizespikes spikes "
         "rate ratehz firingrate firingratehz"

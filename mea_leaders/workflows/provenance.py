@@ -5,6 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import quantities as pq
+
 from mea_leaders.io.options import ReadOptions
 from mea_leaders.study.inputs import input_files
 from mea_leaders.utils.errors import MeaLeadersError
@@ -30,10 +32,7 @@ def run_record(
     **own: Any,
 ) -> dict[str, Any]:
     """``own`` are the options that only this command has."""
-    reading = {
-        name: value if isinstance(value, int | float | None) else str(getattr(value, "name", value))
-        for name, value in vars(options).items()
-    }
+    reading = {name: _plain(value) for name, value in vars(options).items()}
     files = dict(pair for digests in inputs for pair in digests)
     return {
         "seed": int(settings.seed),
@@ -41,3 +40,12 @@ def run_record(
         "inputs": [{"source": source, "sha256": digest} for source, digest in files.items()],
         "warnings": list(warnings),
     }
+
+
+def _plain(option: Any) -> Any:
+    """A reading option as JSON holds it: a time in seconds, and a file or layout by its name."""
+    if isinstance(option, pq.Quantity):
+        return float(option)
+    return (
+        option if isinstance(option, int | float | None) else str(getattr(option, "name", option))
+    )

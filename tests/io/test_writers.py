@@ -124,9 +124,9 @@ def test_the_layout_is_the_documented_one(tmp_path):
 
 
 def test_a_later_version_asks_for_an_upgrade(tmp_path):
-    later = {"/": {"mea_leaders_version": 2}}
+    later = {"/": {"mea_leaders_version": 3}}
     path = edited(tmp_path / "a.h5", lambda path: save(make.recording(), path), (), later)
-    with pytest.raises(ReadError, match=r"version 2 .* Upgrade"):
+    with pytest.raises(ReadError, match=r"version 3 .* Upgrade"):
         read(path)
 
 

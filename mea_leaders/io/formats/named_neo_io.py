@@ -66,7 +66,7 @@ def _read_with(reader: Any, source: Source, options: ReadOptions) -> Iterable[Fi
         opened = reader(str(path.parent if wants_folder and not source.is_folder else path))
         if isinstance(opened, BaseRawIO):
             return neo_raw.read_raw(source, opened, options)
-        return from_blocks(source, opened.read())
+        return from_blocks(source, opened.read(), options)
 
 
 # Neo's names for what we read with more checks, or where Neo gives no spikes.

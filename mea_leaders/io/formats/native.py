@@ -14,7 +14,7 @@ from mea_leaders.io.containers.hdf5 import open_hdf5, top_names
 from mea_leaders.io.format import Format, ReadOptions, Source
 from mea_leaders.io.limits import most_unpacked_bytes
 
-VERSION = 1
+VERSION = 2
 VERSION_KEY = "mea_leaders_version"
 DESCRIPTION_KEY = "mea_leaders"
 _CHUNK = 2**17
@@ -23,13 +23,21 @@ _CHUNK = 2**17
 def describe(recording: Recording, lost: list[Note]) -> str:
     """Everything but the spikes, as JSON. NWB and NIX files carry it too."""
     description = {
-        "version": VERSION,
+        "version": _version_for(recording),
         "start_s": recording.start_s,
         "stop_s": recording.stop_s,
         "electrodes": recording.electrodes,
         "metadata": dict(recording.metadata),
     }
+    if _version_for(recording) > 1:
+        description["intervals"] = recording.intervals.tolist()
+        description["stimuli"] = recording.stimuli.to_dict("list")
     return tagged.dumps(description, lost)
+
+
+def _version_for(recording: Recording) -> int:
+    """Version 2 adds gaps and stimuli. Without them, a file stays one that every release opens."""
+    return 2 if len(recording.intervals) > 1 or len(recording.stimuli) else 1
 
 
 def described(source: Source, description: str) -> dict[str, Any]:
@@ -38,7 +46,10 @@ def described(source: Source, description: str) -> dict[str, Any]:
         entries = tagged.loads(description)
         _check_version(source, entries["version"])
         source.check_limit("electrodes", len(entries["electrodes"]))
-        return {key: entries[key] for key in ("electrodes", "start_s", "stop_s", "metadata")}
+        added = ("intervals", "stimuli") if entries["version"] > 1 else ()
+        return {
+            key: entries[key] for key in ("electrodes", "start_s", "stop_s", "metadata", *added)
+        }
     except (ValueError, LookupError, TypeError) as error:
         raise source.damaged(f"its description cannot be read: {error}") from error
 
@@ -75,19 +86,22 @@ def write(recordings: Sequence[Recording], path: Path) -> list[Note]:
         }
         for recording in recordings
     ]
-    _write_groups(groups, path, compress=True)
+    version = max(map(_version_for, recordings))
+    _write_groups(groups, path, version, compress=True)
     # Strictly regular spikes can shrink so far that reading would refuse to unpack them.
     unpacked = sum(values.nbytes for group in groups for values in group.values())
     if unpacked > most_unpacked_bytes(path.stat().st_size):
-        _write_groups(groups, path, compress=False)
+        _write_groups(groups, path, version, compress=False)
     return lost
 
 
-def _write_groups(groups: list[dict[str, NDArray[Any]]], path: Path, compress: bool) -> None:
+def _write_groups(
+    groups: list[dict[str, NDArray[Any]]], path: Path, version: int, compress: bool
+) -> None:
     import h5py
 
     with h5py.File(path, "w", locking=False) as file:
-        file.attrs[VERSION_KEY] = VERSION
+        file.attrs[VERSION_KEY] = version
         for number, group in enumerate(groups):
             for name, values in group.items():
                 storage: dict[str, Any] = {}

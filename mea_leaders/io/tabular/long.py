@@ -2,21 +2,25 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from mea_leaders.core.doses import unit_in_heading
-from mea_leaders.io import labels
+from mea_leaders.io import labels, wells
 from mea_leaders.io.format import Findings, ReadOptions
 from mea_leaders.io.tabular.body import MISSING, read_long, refuse_labels
 from mea_leaders.io.tabular.shape import Shape
+from mea_leaders.io.tabular.sheet import shown
 from mea_leaders.utils.cells import Numbers
-from mea_leaders.utils.headings import MICROMETRES_IN, find_column
+from mea_leaders.utils.headings import MICROMETRES_IN, find_column, parse_heading
 
 # Columns that describe a recording. Where one electrode has two values, there are two recordings.
 _DETAILS = ("plate", "culture", "recording", "age", "group", "dose", "condition")
 _AMOUNTS = ("amount", "amount_unit")
+_AXION_FIELDS = ["electroderow", "electrodecolumn"]
+_CLOCK_TIME = re.compile(r".*\d:\d\d.*")
 _MOVING = "Electrodes have more than one position in the table, so the positions were left out."
 _NOT_A_LABEL = re.compile(r"(?i)#(N/A|[A-Z/0]+[!?])|nan|(grand )?total|sum|mean|average")
 
@@ -25,16 +29,23 @@ def read(shape: Shape, options: ReadOptions, usual_unit: str | None = None) -> I
     """Read a table of the shape ``long``, which may hold several recordings."""
     table, sheet = shape.table, shape.table.sheet
     found = Findings(sheet.source, options, notes=list(shape.notes))
+    if table.data and all(_CLOCK_TIME.fullmatch(row.cell(shape.time)) for row in table.data[:3]):
+        raise sheet.error(
+            f"{table.describe(shape.time)} holds dates or times of day, such as "
+            f"{shown(table.data[0].cell(shape.time))}, and those are not read. Add a column time_s "
+            "of the seconds since the recording began, and pass --time-column time_s."
+        )
     roles = _roles(shape, found)
-    needed = [*shape.labels, *([roles["well"]] if "well" in roles else [])]
-    columns = list(dict.fromkeys([*needed, *roles.values()]))
+    named_wells, possible_wells = _well_columns(shape)
+    needed = [*shape.labels, *named_wells]
+    columns = list(dict.fromkeys([*needed, *possible_wells, *roles.values()]))
     body = table.body(shape.time)
     parsed = read_long(sheet, body, shape.time, columns, len(needed))
     cells = {column: [key[n] for key in parsed.keys] for n, column in enumerate(columns)}
     if len(shape.labels) == 1:
         refuse_labels(sheet, body, columns[0], _not_labels(cells[columns[0]]), "an electrode")
     found.index = parsed.index
-    _set_electrodes(found, shape, roles, cells)
+    _set_electrodes(found, shape, roles, cells, named_wells or possible_wells)
     if "x" in roles:
         _set_positions(found, shape, {roles[axis]: cells[roles[axis]] for axis in "xy"})
     if sheet.encoding != "utf-8" and not all(text.isascii() for key in parsed.keys for text in key):
@@ -81,15 +92,14 @@ def _roles(shape: Shape, found: Findings) -> dict[str, int]:
     """The columns, besides time and label, that say something about a spike's electrode."""
     table = shape.table
     roles = {}
-    for role in ("well", "unit", "x", "y", *_DETAILS, *_AMOUNTS):
+    for role in ("unit", "x", "y", *_DETAILS, *_AMOUNTS):
         column = find_column(table.headings, role)
         taken = [shape.time] if role in ("x", "y") else [shape.time, *shape.labels]
         if column is not None and column not in taken:
             roles[role] = column
-    if "well" in roles and table.data and not any(row.cell(roles["well"]) for row in table.data):
-        del roles["well"]
     if "x" in roles and "y" in roles:
-        place = [*shape.labels, *(c for role, c in roles.items() if role not in ("x", "y"))]
+        place = [*shape.labels, *chain(*_well_columns(shape))]
+        place += [column for role, column in roles.items() if role not in ("x", "y")]
         seen = {tuple(map(row.cell, (*place, roles["x"], roles["y"]))) for row in table.data}
         # Positions of single spikes would make every row an electrode.
         if len(seen) <= 1.5 * len({key[:-2] for key in seen}):
@@ -98,14 +108,41 @@ def _roles(shape: Shape, found: Findings) -> dict[str, int]:
     return {role: column for role, column in roles.items() if role not in ("x", "y")}
 
 
+def _well_columns(shape: Shape) -> tuple[list[int], list[int]]:
+    """The columns whose headings say that they hold wells, and else those that may hold them."""
+    table, taken = shape.table, (shape.time, *shape.labels)
+    named = [column for column in wells.well_columns(table.header) if column not in taken]
+    if named and (not table.data or any(row.cell(named[0]) for row in table.data)):
+        return named, []
+    grid = [find_column(table.headings, role) for role in ("row", "column")]
+    described = {find_column(table.headings, role) for role in ("unit", *_DETAILS)}
+    like_wells = [
+        column
+        for column in range(min(table.width, 50))
+        if column not in described and all(wells.is_well(row.cell(column)) for row in table.data)
+    ]
+    return [], [c for c in (*grid, *like_wells) if c is not None and c not in taken and table.data]
+
+
 def _set_electrodes(
-    found: Findings, shape: Shape, roles: dict[str, int], cells: dict[int, list[str]]
+    found: Findings,
+    shape: Shape,
+    roles: dict[str, int],
+    cells: dict[int, list[str]],
+    well_columns: list[int],
 ) -> None:
     """A row for each distinct combination of cells, so an electrode may have several."""
     parts = [labels.whole_labels(cells[column]) for column in shape.labels]
-    table = labels.label_table(["_".join(texts) for texts in zip(*parts, strict=True)])
-    if "well" in roles and len(table):
-        table = table.assign(well=_one_spelling(labels.whole_labels(cells[roles["well"]])))
+    header = dict(enumerate(shape.table.header))
+    joint = "_"
+    fields = [parse_heading(header.get(column, "")).name for column in shape.labels]
+    if well_columns and fields == _AXION_FIELDS:  # Axion's labels give the column, then the row.
+        parts, joint = parts[::-1], ""
+    names = [joint.join(texts) for texts in zip(*parts, strict=True)]
+    beside = {
+        header.get(c, str(c)): _one_spelling(labels.whole_labels(cells[c])) for c in well_columns
+    }
+    table = wells.with_wells(labels.label_table(names), wells.wells_in_columns(beside, names))
     if "unit" in roles:
         table = labels.with_units(table, labels.whole_labels(cells[roles["unit"]]))
     found.electrodes = table
@@ -141,8 +178,8 @@ def _named_parts(found: Findings, details: list[str]) -> Iterator[Findings]:
     names = [" ".join(values) for values in found.electrodes[details].to_numpy()]
     for name, part in found.split(names):
         if "well" in part.electrodes:
-            wells = [f"{well} {name}".strip() for well in part.electrodes["well"]]
-            part.electrodes = part.electrodes.assign(well=wells)
+            named = [f"{well} {name}".strip() for well in part.electrodes["well"]]
+            part.electrodes = part.electrodes.assign(well=named)
         else:
             part.metadata["well"] = name.strip() or "unnamed"
         yield part
@@ -152,8 +189,8 @@ def _move_details_to_metadata(found: Findings, details: list[str], numbers: Numb
     """Make metadata of what all the rows of a well agree on."""
     if not details:
         return
-    wells = np.array([well for well, _ in labels.wells_and_labels(found.electrodes)])
-    by_well = found.electrodes[details].groupby(wells)
+    well_of = np.array([well for well, _ in labels.wells_and_labels(found.electrodes)])
+    by_well = found.electrodes[details].groupby(well_of)
     for well, rows in sorted(by_well, key=lambda group: labels.natural(group[0])):
         agreed = {role: rows[role].iloc[0] for role in details if rows[role].nunique() == 1}
         entries = {role: agreed.get(role) for role in ("plate", "culture", "condition")}

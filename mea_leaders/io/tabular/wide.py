@@ -18,6 +18,7 @@ from mea_leaders.io.tabular.shape import NOT_A_UNIT, Shape, time_columns
 from mea_leaders.io.tabular.sheet import shown
 from mea_leaders.utils.headings import TIME_UNITS, parse_heading
 
+_EVENT_NAME = re.compile(r"(?i)event|evt|kbd|strobed|trig|marker|stim")
 _UNIT_SUFFIX = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$|[_ ](m?s|us|sec)$")
 
 
@@ -43,6 +44,8 @@ def read(shape: Shape, options: ReadOptions, neuroexplorer: bool = False) -> lis
     if len(starts) and len(stops) and starts.min() < stops.max():
         found.start_s, found.stop_s = float(starts.min()), float(stops.max())
     if markers := [name for name in names if NOT_A_UNIT.fullmatch(name)]:
+        for name in filter(_EVENT_NAME.match, markers):
+            found.add_events(name, found.times_s[found.index == names.index(name)])
         dropped = found.drop_electrodes(found.electrodes.index.isin(markers))
         found.note(
             "left_out",

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, RecordingLike, as_recording
+from mea_leaders.io.labels import well_key
 from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.registry import read
 from mea_leaders.simulators.setup import check_version
 from mea_leaders.study.discovery import identify
 from mea_leaders.study.headers import Header, header
 from mea_leaders.study.inputs import find_inputs
-from mea_leaders.study.names import well_key
 from mea_leaders.utils.errors import MeaLeadersError, ParameterError
 from mea_leaders.utils.words import join
 from mea_leaders.workflows.exclusion import without

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from mea_leaders.core.neo_bridge import names_stimuli
 from mea_leaders.core.recording import Recording
-from mea_leaders.io.assemble import named_segments
 from mea_leaders.io.containers.checks import parsing
+from mea_leaders.io.findings import Findings
+from mea_leaders.io.options import EVENTS, ReadOptions
 from mea_leaders.io.source import Source
 
 # What Neo adds for its own bookkeeping.
@@ -28,11 +30,12 @@ def neo_errors(source: Source, kind: str) -> Iterator[None]:
             ) from error
 
 
-def from_blocks(source: Source, blocks: Sequence[Any]) -> list[Recording]:
-    """A recording for each segment that has spike trains."""
+def from_blocks(source: Source, blocks: Sequence[Any], options: ReadOptions) -> list[Findings]:
+    """The findings of each segment that has spike trains, under its name or else its number."""
     segments = [(block, segment) for block in blocks for segment in block.segments]
-    parts = {}
-    for number, (block, segment) in enumerate(segments, 1):
+    names = segment_names([segment.name for _, segment in segments])
+    results = []
+    for name, (block, segment) in zip(names, segments, strict=True):
         if trains := list(segment.spiketrains):
             source.check_limit("electrodes", len(trains))
             source.check_limit("spikes", sum(len(train) for train in trains))
@@ -40,7 +43,18 @@ def from_blocks(source: Source, blocks: Sequence[Any]) -> list[Recording]:
             for item in (segment, *trains):
                 item.annotations = {k: v for k, v in item.annotations.items() if k not in _INTERNAL}
             segment.file_origin = None
-            parts[str(number)] = [Recording.from_neo(segment)]
-    if not parts:
+            for event in segment.events if options.stimuli == EVENTS else ():
+                event.name = event.name if names_stimuli(str(event.name)) else f"stim {event.name}"
+            results.append(found := Findings.of(source, options, Recording.from_neo(segment)))
+            found.segment = name
+    if not results:
         raise source.no_spikes("signals or events", "in it")
-    return named_segments(parts)
+    return results
+
+
+def segment_names(names: Sequence[object]) -> list[str]:
+    """The segments' own names, after their numbers from 1 unless the names tell them apart."""
+    texts = [str(name or "").strip() for name in names]
+    if all(texts) and len(set(texts)) == len(texts):
+        return texts
+    return [f"{number} {text}".strip() for number, text in enumerate(texts, 1)]

@@ -4,14 +4,14 @@ It is taken from our own reading of the file, because Neo's goes through SciPy (
 """
 
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import quantities as pq
 
-from mea_leaders.core.recording import Recording
 from mea_leaders.io.containers.variable import Struct, Variable, fields, scalar
 from mea_leaders.io.containers.variables import open_variables, variable_names
-from mea_leaders.io.format import Format, ReadOptions, Source
+from mea_leaders.io.format import Findings, Format, ReadOptions, Source
 from mea_leaders.io.formats.neo.blocks import from_blocks
 from mea_leaders.utils.errors import ReadError
 from mea_leaders.utils.headings import parse_heading
@@ -24,7 +24,7 @@ def _recognises(source: Source) -> bool:
     return False
 
 
-def _read(source: Source, options: ReadOptions) -> list[Recording]:
+def _read(source: Source, options: ReadOptions) -> list[Findings]:
     import neo
 
     with open_variables(source) as variables:
@@ -35,8 +35,20 @@ def _read(source: Source, options: ReadOptions) -> list[Recording]:
             trains = [_train(source, train) for train in _structs(entry.get("spiketrains"))]
             # Assigned at once: appending checks each train against all earlier ones.
             segment.spiketrains = neo.core.spiketrainlist.SpikeTrainList(trains, parent=segment)
+            for event in _structs(entry.get("events")):
+                labels = event["labels"].entries() if "labels" in event else None
+                times = _quantity(source, event, "times")
+                labels = labels if labels is not None and len(labels) == len(times) else None
+                segment.events.append(_annotated(neo.Event(times, labels), event))
+            for epoch in _structs(entry.get("epochs")):
+                edges = [_quantity(source, epoch, name) for name in ("times", "durations")]
+                segment.epochs.append(_annotated(neo.Epoch(*edges), epoch))
+            with suppress(ValueError):
+                segment.rec_datetime = datetime.fromisoformat(
+                    str(scalar(entry.get("rec_datetime")))
+                )
             block.segments.append(segment)
-        return from_blocks(source, [block])
+        return from_blocks(source, [block], options)
 
 
 def _structs(variable: Variable | None) -> list[Struct]:
@@ -46,19 +58,21 @@ def _structs(variable: Variable | None) -> list[Struct]:
     return [value] if isinstance(value, dict) else []
 
 
+def _quantity(source: Source, stored: Struct, name: str) -> pq.Quantity:
+    given = scalar(stored.get(f"{name}_units"))
+    if (unit := parse_heading(str(given)).unit) not in ("s", "ms", "us", "ns", "min", "h"):
+        raise source.error(f'gives "{given}" as {name}_units. Set it to s, ms or us.')
+    if (values := stored[name].vector()) is None:
+        raise source.error(f"has {name} that are not a list of numbers. Write it again.")
+    return pq.Quantity(values, unit, dtype=float)
+
+
 def _train(source: Source, stored: Struct) -> Any:
     import neo
 
-    def in_units(name: str, values: Any) -> pq.Quantity:
-        given = scalar(stored.get(f"{name}_units"))
-        if (unit := parse_heading(str(given)).unit) not in ("s", "ms", "us", "ns", "min", "h"):
-            raise source.error(f'gives "{given}" as {name}_units. Set it to s, ms or us.')
-        return pq.Quantity(values, unit, dtype=float)
-
-    start, stop = (in_units(edge, scalar(stored[edge])) for edge in ("t_start", "t_stop"))
-    if (times := stored["times"].vector()) is None:
-        raise source.error("has a spike train whose times are not a list. Write it again.")
-    return _annotated(neo.SpikeTrain(in_units("times", times), stop, t_start=start), stored)
+    start, stop = (_quantity(source, stored, edge)[0] for edge in ("t_start", "t_stop"))
+    times = _quantity(source, stored, "times")
+    return _annotated(neo.SpikeTrain(times, stop, t_start=start), stored)
 
 
 def _annotated(item: Any, stored: Struct) -> Any:

@@ -1,6 +1,7 @@
 """NIX files in Neo's mapping: a segment per recording, a spike train per electrode."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from mea_leaders.core.note import Note
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording
 from mea_leaders.io.containers.hdf5 import open_hdf5, top_names
-from mea_leaders.io.format import Format, ReadOptions, Source
+from mea_leaders.io.format import Findings, Format, ReadOptions, Source
 from mea_leaders.io.formats import native
 from mea_leaders.io.formats.neo.blocks import from_blocks, neo_errors
 
@@ -50,7 +51,7 @@ def _recognises(source: Source) -> bool:
     return {"@format", "data", "metadata"} <= top_names(source)
 
 
-def _read(source: Source, options: ReadOptions) -> list[Recording]:
+def _read(source: Source, options: ReadOptions) -> list[Recording] | list[Findings]:
     if find_spec("nixio") is None:
         raise source.error(
             'reading NIX needs nixio. Install it with: pip install "mea-leaders[nix]"'
@@ -62,12 +63,16 @@ def _read(source: Source, options: ReadOptions) -> list[Recording]:
 
         with neo.io.NixIO(str(source.plain_path), "ro") as file:
             blocks = file.read_all_blocks()
+            written = datetime.fromtimestamp(file.nix_file.created_at)
         segments = [segment for block in blocks for segment in block.segments]
         for segment in segments:
-            # Neo reports when the entry was written, which need not be when it was recorded.
-            segment.rec_datetime = None
+            # Of a segment without a time, Neo reports when its entry was written.
+            if segment.rec_datetime and segment.rec_datetime >= written:
+                segment.rec_datetime = None
         ours = [r for segment in segments if (r := _as_written(source, segment)) is not None]
-        return ours if ours and len(ours) == len(segments) else from_blocks(source, blocks)
+        if ours and len(ours) == len(segments):
+            return ours
+        return from_blocks(source, blocks, options)
 
 
 def _as_written(source: Source, segment: Any) -> Recording | None:

@@ -1,5 +1,6 @@
 """NeuroExplorer, Plexon and Spike2 files, through Neo's raw layer, which leaves signals unread."""
 
+import re
 import struct
 from collections.abc import Iterable
 from typing import Any
@@ -18,6 +19,8 @@ from mea_leaders.utils.arrays import Floats, Index
 _ALL_TIME_S = (0.0, 1e9)
 _NEX_NEURON, _NEX_WAVEFORM = 0, 3
 _SPIKE2_MARKS = (6, 7)
+# These mark the recording itself, and nothing that happened in it.
+_FRAME_EVENTS = re.compile(r"(?i)allfile.*|(sweep_?)?(start|stop|startstop)")
 
 
 def read_raw(source: Source, raw: Any, options: ReadOptions) -> list[Findings]:
@@ -31,7 +34,16 @@ def read_raw(source: Source, raw: Any, options: ReadOptions) -> list[Findings]:
         source.check_limit("spikes", sum(int(raw.spike_count(*place, unit)) for unit in units))
         spikes, window = _spikes(raw, units, *place), _window(raw, *place)
         results.append(Findings(source, options, *spikes, table, *window, segment=str(number)))
+        _add_events(results[-1], raw, *place)
     return results
+
+
+def _add_events(found: Findings, raw: Any, block: int = 0, segment: int = 0) -> None:
+    for number, channel in enumerate(raw.header["event_channels"]):
+        name = str(channel["name"]).strip()
+        if not _FRAME_EVENTS.fullmatch(name):
+            stamps = raw.get_event_timestamps(block, segment, number)[0]
+            found.add_events(name, raw.rescale_event_timestamp(stamps, "float64", number))
 
 
 def _spikes(
@@ -105,6 +117,7 @@ def _read_nex(source: Source, options: ReadOptions) -> list[Findings]:
         if copies := len(channels) - len(units):
             sentence = f"The neurons are read, and {copies} waveform variables are not."
             found.note("left_out", sentence)
+        _add_events(found, raw)
         return [found]
 
 
@@ -151,6 +164,7 @@ def _read_plexon(source: Source, options: ReadOptions) -> list[Findings]:
         stop_s = end / rate if end > 0 else None
         found = Findings(source, options, times, index, _table(channels), 0.0, stop_s)
         found.add_metadata(start_time=raw.raw_annotations["blocks"][0]["rec_datetime"].isoformat())
+        _add_events(found, raw)
         return [found]
 
 
@@ -181,6 +195,7 @@ def _read_spike2(source: Source, options: ReadOptions) -> list[Findings]:
         for part, window in enumerate(windows, 1):
             spikes = times[part_of == part], index[part_of == part]
             results.append(Findings(source, options, *spikes, table, *window, segment=str(part)))
+            _add_events(results[-1], raw, 0, part - 1)
         return results
 
 
