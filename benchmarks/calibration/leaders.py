@@ -1,9 +1,10 @@
-"""The figures in docs/methods/bursts.md and leaders.md. About five minutes.
+"""The figures in docs/methods/bursts.md, episodes.md and leaders.md. About half an hour.
 
-python benchmarks/calibration/leaders.py [SEEDS]
+python benchmarks/calibration/leaders.py [synthetic] [length] [strength] [real]
 """
 
 import sys
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from mea_leaders.analysis.bursts.detection import spans
 from mea_leaders.analysis.bursts.suitability import network_moments
 from mea_leaders.study.discovery import identify
 from mea_leaders.study.headers import header
+from support.leader_trials import long_culture, shuffled_within_episodes, with_planted_opener
 from support.second_culture import burst_f1, second_culture
 
 
@@ -84,12 +86,60 @@ def coverage(folder):
         )
 
 
-def shifted_and_halved(recordings, repeats=3):
-    shifted = [ml.time_shifted(r, seed=100 + n) for r in recordings for n in range(repeats)]
-    for params in ("auto", "cf", "df", "wf"):
-        tables = [ml.find_leaders(ml.find_bursts(r, params)).table for r in shifted]
-        named = pd.DataFrame([table[["leader", "confirmed"]].any() for table in tables]).mean()
-        print(f"{len(shifted)} shifted, {params}:", named.round(3).to_dict())
+def by_length():
+    """False leaders, and the power for one that opens an extra 15%, at every size."""
+    rows = []
+    for n, rate, episodes in product((12, 16, 60, 1024), (0.1, 2), (30, 180, 1500, 6000, 20_000)):
+        rate = min(rate, 512 / n)
+        repeats = int(np.clip(60_000 / episodes / (1 + n / 40), 4, 60))
+        found = [ml.find_leaders(long_culture(seed, episodes, n, rate)) for seed in range(repeats)]
+        false = sum(bool(leaders.confirmed) for leaders in found)
+        led = [long_culture(seed, episodes, n, rate, 0.15) for seed in range(min(repeats // 2, 20))]
+        power = np.mean(["0" in ml.find_leaders(recording).confirmed for recording in led])
+        rows.append((n, rate, episodes, repeats, false, power))
+        print(*rows[-1], flush=True)
+    table = pd.DataFrame(rows, columns=["n", "rate", "episodes", "cultures", "false", "power"])
+    for key in ("episodes", "n"):
+        print(table.groupby(key).agg({"cultures": "sum", "false": "sum", "power": "mean"}))
+
+
+def strength(seeds=40):
+    for settings in ({}, {"electrodes": 16, "background_hz": 1}, {"leaders": 0}):
+        for episodes in (60, 600):
+            make = partial(
+                ml.simulators.planted, burst_rate_hz=episodes / 900, **{"leaders": 1} | settings
+            )
+            table = pd.DataFrame(
+                ml.find_leaders(make(seed=seed)).summary() for seed in range(seeds)
+            )
+            value, low, high = (table[f"leader_strength{end}"] for end in ("", "_low", "_high"))
+            covered = ((low <= value.mean()) & (value.mean() <= high)).mean()
+            print(
+                settings, episodes, f"{value.mean():.3f} ± {value.sem():.3f}, covered {covered:.0%}"
+            )
+
+
+def real_trials(recordings, repeats=3):
+    """Leaders planted into real spikes, and labels shuffled within episodes."""
+    rows, shuffled = [], []
+    for number, recording in enumerate(recordings):
+        bursts, rng = ml.find_bursts(recording), np.random.default_rng(number)
+        episodes = len(ml.find_episodes(bursts))
+        for _ in range(repeats * (episodes >= 30)):
+            table = ml.find_leaders(shuffled_within_episodes(bursts, rng)).table
+            shuffled.append(table[["confirmed", "leader"]].any())
+            for later in (False, True)[: 1 + (len(bursts) > 3 * episodes)]:
+                changed = with_planted_opener(bursts, rng, before_later_waves=later)
+                new = ml.find_leaders(changed).table.loc["new"]
+                rows.append((later, new["confirmed"], new["leader"], new["excess_share"]))
+    table = pd.DataFrame(rows, columns=["before later waves", "confirmed", "paper", "excess"])
+    totals = {"confirmed": ["size", "sum"], "paper": "sum", "excess": "median"}
+    print(table.groupby("before later waves").agg(totals))
+    print(f"{len(shuffled)} shuffled, with a leader:", pd.DataFrame(shuffled).sum().to_dict())
+
+
+def halved(recordings):
+    print(sum(bool(ml.find_leaders(r).confirmed) for r in recordings), "have a confirmed leader")
     pairs = []
     for r in recordings:
         params, edges = ml.choose_burst_params(r), np.linspace(r.start_s, r.stop_s, 3) * pq.s
@@ -100,11 +150,26 @@ def shifted_and_halved(recordings, repeats=3):
         print(f"{rule}: {second[rule][first[rule]].mean():.0%} of {first[rule].sum()} again")
 
 
-if __name__ == "__main__":
+def real():
+    expected = pd.read_csv(RECORDINGS / "expected-episodes.csv")
+    paths = (RECORDINGS / "charlesworth" / name for name in expected["file"])
+    found = (ml.find_episodes(ml.load(path)).summary() for path in paths)
+    counted = pd.DataFrame(found)[["episodes", "episode_duration_s"]]
+    print(pd.concat([expected, counted], axis=1).to_string())
+    for name in ("charlesworth", "epa-plate", "hipsc"):
+        coverage(name)
+    for name in ("charlesworth", "epa-plate"):
+        real_trials(ml.load_all(RECORDINGS / name))
+    halved(ml.load_all(RECORDINGS / "charlesworth"))
+
+
+def generators():
     for generator in (planted, second_culture):
         print(generator.__name__)
-        synthetic(generator, int(sys.argv[1]) if sys.argv[1:] else 30)
-    if RECORDINGS.is_dir():
-        for name in ("charlesworth", "epa-plate", "hipsc"):
-            coverage(name)
-        shifted_and_halved(ml.load_all(RECORDINGS / "charlesworth"))
+        synthetic(generator, 20)
+
+
+if __name__ == "__main__":
+    parts = {"synthetic": generators, "length": by_length, "strength": strength, "real": real}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

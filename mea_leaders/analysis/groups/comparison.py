@@ -17,6 +17,10 @@ import numpy as np
 import pandas as pd
 import quantities as pq
 
+from mea_leaders.analysis.bursts.activity import Activity
+from mea_leaders.analysis.bursts.episodes import Episodes
+from mea_leaders.analysis.leaders.leadership import Leaders
+from mea_leaders.analysis.spikes.synchrony import Synchrony
 from mea_leaders.core.column import SHARE, Column
 from mea_leaders.core.controls import controls_first, is_control
 from mea_leaders.core.units import duration_seconds
@@ -212,9 +216,18 @@ def development_curves(
     by_age = each.groupby(["measure", *_FACTORS, "age_days"], sort=False)["value"]
     table = by_age.agg(cultures="size", mean="mean", spread="std").reset_index()
     low, high = mean_interval(table["mean"], table.pop("spread"), table["cultures"])
+    limits = np.reshape([_range_of(name, values[name]) for name in table["measure"]], (-1, 2))
+    low, high = np.clip([low, high], *limits.T)
     if (table["cultures"] < LEAST_CULTURES).any():
         notes.append(f"An age with fewer than {LEAST_CULTURES} cultures has no interval.")
     return Development(table.assign(low=low, high=high), each, tuple(notes))
+
+
+def _range_of(measure: str, values: pd.Series) -> tuple[float, float]:
+    """What a measure's mean can be: as declared, or else not negative if no value is."""
+    results = (Activity, Episodes, Leaders, Synchrony)
+    declared = {c.name: c.range for result in results for c in result.SUMMARY_COLUMNS}
+    return declared.get(measure) or (-math.inf if (values < 0).any() else 0, math.inf)
 
 
 def in_order(levels: Sequence[str]) -> list[str]:

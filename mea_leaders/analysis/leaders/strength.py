@@ -36,7 +36,7 @@ def leader_strength(bursts: Bursts, evidence: Evidence) -> tuple[float, float, f
     # A credit is rounded at random to a hit or a miss, in units of the typical credit.
     hit_chance = np.minimum(1, credit / evidence.sharpness)
     offsets = random_generator(bursts.seed, 9).random(n)[episode]
-    hits = (offsets + np.arange(_ROUNDINGS)[:, None]) / _ROUNDINGS < hit_chance
+    hits = (offsets + np.arange(_ROUNDINGS)[:, None] / _ROUNDINGS) % 1 < hit_chance
     counts = np.array([np.bincount(electrode, row, len(candidates)) for row in hits], float)
     expected = np.minimum(1, evidence.largest_baseline[candidates] * hit_chance.sum() / n)
 
