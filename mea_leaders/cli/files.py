@@ -34,14 +34,18 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     for source, wells in sources.items():
         yield f"{source} ({wells[0]['format']}{', simulated' * wells[0]['simulated']})"
         shared = [a for a in wells[0]["assumptions"] if all(a in w["assumptions"] for w in wells)]
-        empty = [one["well"] for one in wells if one["well"] and not one["spikes"]]
+        firing = {one["well"] for one in wells if one["spikes"] or one["segment"]}
+        empty = list(dict.fromkeys(w["well"] for w in wells if w["well"] not in {None, *firing}))
         for one in (one for one in wells if one["well"] not in empty):
             silent = f" ({one['silent_electrodes']:,} silent)" * bool(one["silent_electrodes"])
-            well = f"well {one['well']}: " * bool(one["well"])
+            part = filter(None, [one["well"] and f"well {one['well']}", one["segment"]])
+            well = "".join(f"{name}: " for name in part)
+            positions = "with positions" if one["has_positions"] else "no positions"
+            gaps = f" ({one['duration_s']:.10g} s observed)" * (len(one["intervals_s"]) > 1)
             yield (
                 f"  {well}{count(one['spikes'], 'spike')} on "
                 f"{count(one['electrodes'], 'electrode')}{silent}, {one['start_s']:.10g} to "
-                f"{one['stop_s']:.10g} s, {'with' if one['has_positions'] else 'no'} positions"
+                f"{one['stop_s']:.10g} s{gaps}, {positions}"
             )
             names = ("culture", "age_days", "group", "condition", "start_time")
             known = [(name, one[name]) for name in names if one[name] is not None]

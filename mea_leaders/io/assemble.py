@@ -108,15 +108,17 @@ def _settle_wells(found: Findings) -> None:
         if name not in ("site", "x_um", "y_um")
     }
     in_columns = wells.wells_in_columns(columns, labels)
+    if (
+        "site" in table
+        and (sites := wells.plate_table(labels_of(table["site"].to_numpy()))) is not None
+    ):
+        table = table.assign(site=sites.index, well=sites["well"].to_numpy())
+        in_columns = in_columns or table["well"].tolist()
     if (plate := wells.plate_table(labels)) is not None:
         table = table.drop(columns="well", errors="ignore").set_axis(plate.index)
-        if (
-            "site" in table
-            and (sites := wells.plate_table(table["site"].astype(str).tolist())) is not None
-        ):
-            table = table.assign(site=sites.index)
-        new = {name: plate[name].to_numpy() for name in plate if name not in table}
-        table = table.assign(**new)
+        table = table.assign(
+            **{name: plate[name].to_numpy() for name in plate if name not in table}
+        )
     elif in_columns is None and (doubt := wells.doubt(labels)):
         layout = found.options.layout
         if layout is None or not set(labels) <= set(get_layout(layout).labels):

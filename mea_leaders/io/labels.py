@@ -154,3 +154,8 @@ def group_name(treatment: str, dose: str = "", unit: str = "") -> str:
 def well_key(well: str | None) -> str | None:
     """The same for every spelling of one well: ``a01`` is ``A1``."""
     return None if well is None else re.sub(r"[\s_-]|(?<!\d)0+(?=\d)|\.0$", "", well).upper()
+
+
+def well_keys(well: str) -> set[str | None]:
+    """The keys that a recording answers to. A table of doses has "wells" like "A1 10 µM"."""
+    return {well_key(name) for name in (well, *well.split()[:1])}

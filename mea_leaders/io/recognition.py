@@ -44,7 +44,7 @@ def choose(source: Source, options: ReadOptions) -> Format:
         raise source.error("is a folder, and not one recording. Name a file in it.")
     for sheet in sheets(source)[:1]:
         if reason := axion.other_export(sheet):
-            raise sheet.error(reason)
+            raise sheet.not_spikes(reason)
         # It reads the table with the user's options, or says what the table is instead.
         return table.TABLE
     if source.suffix in (".xlsx", ".xlsm") and source.head.startswith(b"PK"):

@@ -36,6 +36,15 @@ def plain_name(path: Path) -> str:
     return path.stem if path.suffix.lower() in _PACKED_SUFFIXES else path.name
 
 
+def is_named(path: Path, text: str) -> bool:
+    """Whether a user's text is the end of this path, in any case, with or without its suffix."""
+    whole = path.absolute()
+    plain = whole.parent / plain_name(whole)
+    wanted = "/" + text.replace("\\", "/").removeprefix("./").strip("/").casefold()
+    spellings = (whole, plain, plain.parent / plain.stem)
+    return any(f"/{spelling.as_posix()}".casefold().endswith(wanted) for spelling in spellings)
+
+
 class Source:
     """A file or folder to be recognised and read. Use it in a ``with`` block."""
 

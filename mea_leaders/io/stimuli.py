@@ -8,8 +8,8 @@ import numpy as np
 
 from mea_leaders.core.note import Note
 from mea_leaders.core.recording import Recording
-from mea_leaders.io.labels import well_key, whole_labels
-from mea_leaders.io.source import plain_name
+from mea_leaders.io.labels import well_key, well_keys, whole_labels
+from mea_leaders.io.source import is_named
 from mea_leaders.io.timing import to_seconds
 from mea_leaders.io.wells import parse_label
 from mea_leaders.utils.cells import Numbers, read_cells
@@ -28,8 +28,7 @@ def stimuli_of_well(stimuli: Stimuli, well: object) -> dict[str, Any] | None:
     """Those of a file's stimuli that are for this well, as ``Recording`` takes them."""
     if not stimuli:
         return None
-    # A table of several doses names its parts such as "A1 10 µM".
-    own = {well_key(name) for name in (str(well), *str(well).split()[:1])}
+    own = well_keys(str(well))
     rows: dict[tuple[float, str | None], None] = {}
     for (named, electrode), times in stimuli.items():
         if well is not None and (part := parse_label(electrode or "")) and part.is_plain:
@@ -58,7 +57,7 @@ def read_stimuli(path: Path, recording: Path | None = None) -> Stimuli:
             raise ParameterError(
                 f'--stimuli {path}: line {line} has "{cell}" where a time should be. Mend it.'
             )
-        if not file or recording is None or _is_named(recording, file):
+        if not file or recording is None or is_named(recording, file):
             time_s = float(to_seconds(np.array(time), unit))
             stimuli.setdefault((well or None, whole.get(label)), []).append(time_s)
     return stimuli
@@ -94,13 +93,6 @@ def _time_column(headings: Sequence[Heading]) -> int | None:
     # Of "stimulus" and "onset_s", the first only counts the rows.
     timed = [c for c in onsets if headings[c].unit or headings[c].name.endswith(("time", "onset"))]
     return timed[0] if timed else onsets[0] if len(onsets) == 1 else None
-
-
-def _is_named(recording: Path, cell: str) -> bool:
-    plain = recording.absolute().with_name(plain_name(recording.absolute()))
-    wanted = "/" + cell.replace("\\", "/").removeprefix("./").strip("/").casefold()
-    spellings = (recording.absolute(), plain, plain.with_suffix(""))
-    return any(path.as_posix().casefold().endswith(wanted) for path in spellings)
 
 
 def stimulus_notes(recording: Recording) -> list[Note]:

@@ -16,8 +16,9 @@ import numpy as np
 
 from mea_leaders.core.note import Note
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, RecordingLike, as_recording
-from mea_leaders.io.formats import native, nwb
+from mea_leaders.io.formats import native
 from mea_leaders.io.formats.neo import nix
+from mea_leaders.io.formats.nwb import writing as nwb
 from mea_leaders.utils.errors import OutputError, ParameterError
 from mea_leaders.utils.files import atomic_path
 

@@ -35,7 +35,7 @@ class File:
     @property
     def occasions(self) -> list[Hashable]:
         """A culture can be recorded only once on each."""
-        when = self.age_days, self.start_time, self.condition or self.name.phase
+        when = self.age_days, self.start_time, self.condition or self.name.phase, self.name.step
         return [(well, when) for well in self.wells]
 
 
@@ -52,7 +52,7 @@ def join_files(files: Sequence[File]) -> tuple[list[list[File]], list[str]]:
             (_by_origin, "their metadata or simulation seeds differ"),
             (_by_dates, "the dates in their names do not show that they were plated together"),
             (_by_start_times, "their start times do not fit their ages"),
-            (_without_clashes, "some have the same age"),
+            (_without_clashes, "some have the same age and condition, or none"),
         ):
             parts = [(group, rule(group) if len(group) > 1 else [group]) for group in groups]
             # Falling into series that each hold together leaves no doubt.
@@ -65,7 +65,7 @@ def join_files(files: Sequence[File]) -> tuple[list[list[File]], list[str]]:
             doubts += [(g, "only a run number names them") for g in groups if len(g) > 1]
             groups = [[file] for file in family]
         joined += groups
-    joined = _merged_by_serial(joined)
+    joined = _merged_by(_merged_by(joined, _serial), _chip)
     doubts += _near_misses(joined)
     home = {file.source: n for n, group in enumerate(joined) for file in group}
     return joined, [
@@ -99,6 +99,7 @@ def _with_phases(files: Sequence[File]) -> Iterator[File]:
     for family in split_by(pairs, lambda pair: pair[1].name.key):
         phases = {(cut.name.phase or "").casefold() for _, cut in family}
         within = len(phases) > 1 and any(map(SAME_CULTURE_PHASE.search, phases))
+        within = within or len({whole.name.step for whole, _ in family} - {None}) > 1
         yield from (cut if within else whole for whole, cut in family)
 
 
@@ -173,18 +174,31 @@ def _without_clashes(files: list[File]) -> list[list[File]]:
     return split_by(files, lambda file: file.source in clashing and file.source)
 
 
-def _merged_by_serial(groups: list[list[File]]) -> list[list[File]]:
-    """A plate's barcode, or all that defines a simulated culture, joins files of any name."""
+def _merged_by(
+    groups: list[list[File]], serial: Callable[[list[File]], Hashable]
+) -> list[list[File]]:
+    """Join the groups that have one serial number, unless their ages or metadata forbid it."""
     merged = []
-    for alike in split_by(groups, _serial):
+    for alike in split_by(groups, serial):
         files = [file for group in alike for file in group]
         fit = len(alike) > 1 and not _clashing(files)
+        if fit and serial is _chip:
+            fit = len({len(file.name.dates) for file in files}) == 1 == len(_by_dates(files))
         fit = fit and len(_by_origin(files)) == len(_by_start_times(files)) == 1
         merged += [files] if fit else alike
     return merged
 
 
+def _chip(group: list[File]) -> Hashable:
+    """Where a name has the array's serial number, its run numbers cannot be those of dishes."""
+    first = group[0]
+    return (
+        first.name.without_runs if first.name.chip and first.age_days is not None else first.source
+    )
+
+
 def _serial(group: list[File]) -> Hashable:
+    """A plate's barcode, or all that defines a simulated culture, joins files of any name."""
     first = group[0]
     plate = first.metadata.get("plate", "")
     # Plates are washed and used again, which only an age can reveal.
@@ -199,7 +213,10 @@ def _near_misses(groups: list[list[File]]) -> Iterator[tuple[list[File], str]]:
     """Cultures that differ only in folder or run number, and whose ages would interleave."""
 
     def stem(group: list[File]) -> Hashable:
-        return without_counters(words(group[0].name.rest[-1])) or group[0].source
+        name = group[0].name
+        if name.step:  # All of SpyCode's names are alike, so only their folders can say more.
+            return name.without_runs
+        return without_counters(words(name.rest[-1])) or group[0].source
 
     for alike in split_by(groups, stem):
         files = [file for group in alike for file in group]

@@ -23,6 +23,7 @@ from mea_leaders.study.names import (
     numbered,
     read_names,
     split_age,
+    spycode_step,
     unique_names,
     words,
 )
@@ -77,7 +78,10 @@ class _Draft:
 
 
 def identify(headers: Iterable[Header], manifest: Manifest | None = None) -> Study:
-    """Name the recordings and sort them into cultures. The order of ``headers`` does not matter."""
+    """Name the recordings and sort them into cultures.
+
+    The order of ``headers`` matters only among the segments of one well of one file, which keep it.
+    """
     ordered = sorted(headers, key=_place)
     paths = read_names({head.source: head.metadata.get("age_days") for head in ordered})
     given, warnings = manifest.match(ordered) if manifest else ([{} for _ in ordered], [])
@@ -86,6 +90,13 @@ def identify(headers: Iterable[Header], manifest: Manifest | None = None) -> Stu
         _find_sites(file)
     drafts, duplicates = _without_duplicates(drafts)
     warnings += [f"{listed([d.header.source])}: {note}" for d in drafts for note in d.notes]
+    for draft in drafts:
+        is_stated = "age_days" in {*draft.given, *draft.header.metadata}
+        if draft.path.age_is_doubtful and not is_stated:
+            draft.notes.append(
+                f"Its age is assumed from the {draft.path.age_days:g} in its name, which may mean "
+                "something else. If it does, correct it in a manifest."
+            )
     _name_recordings(drafts)
     warnings += _infer_cultures(drafts)
     warnings += _settle_cultures(drafts)
@@ -95,18 +106,20 @@ def identify(headers: Iterable[Header], manifest: Manifest | None = None) -> Stu
     for culture in sorted(cultures, key=lambda c: natural(c[0].values["culture"].casefold())):
         members = with_treatments(_entries(culture), [draft.given for draft in culture])
         times = dict(zip(members, hours(members), strict=True))
-        entries += sorted(members, key=lambda e: (times[e] is None, times[e], _phase_order(e)))
+        turns = {e: d.path.step or _phase_order(e) for e, d in zip(members, culture, strict=True)}
+        entries += sorted(members, key=lambda e: (times[e] is None, times[e], turns[e]))
     warnings += [*_contradictions(entries), *contradicted_doses(entries)]
     return Study(tuple(entries), tuple(duplicates), tuple(dict.fromkeys(warnings)))
 
 
 def _place(head: Header) -> tuple[Any, ...]:
-    condition = head.metadata.get("condition", "")
-    return natural(head.source), natural(head.well or ""), natural(condition), head.fingerprint
+    return natural(head.source), natural(head.well or "")
 
 
 def _phase_order(entry: Entry) -> int:
     """Where times do not tell, a baseline comes first and a washout last."""
+    if "segment" in entry.header.metadata:  # A file's own order is the better guide.
+        return 0
     said = set(words(entry.condition or ""))
     before = said & {"baseline", "basal", "nbasal", "pre", "before", "control"}
     return -1 if before else int(bool(said & {"wash", "washout", "recovery"}))
@@ -172,11 +185,21 @@ def _name_recordings(drafts: list[_Draft]) -> None:
     stems = unique_names({n: p.recording_names(among_folders=several) for n, p in enumerate(paths)})
     taken: set[str] = set()
     for n, file in enumerate(files):
-        per_well = Counter(draft.header.well for draft in file)
-        for draft in file:
-            well, draft.stem = draft.header.well, stems[n]
-            phase = draft.header.metadata.get("condition") if per_well[well] > 1 else None
-            draft.name = numbered(_joined(stems[n], well, phase), taken)
+        for well in split_by(file, lambda draft: draft.header.well):
+            for draft, part in zip(well, _part_names(well), strict=True):
+                draft.stem = stems[n]
+                draft.name = numbered(_joined(stems[n], draft.header.well, part), taken)
+
+
+def _part_names(well: list[_Draft]) -> list[str | None]:
+    """What tells apart the recordings that one file has of one well."""
+    if len(well) == 1:
+        return [None]
+    for key in ("condition", "segment"):
+        names = [draft.header.metadata.get(key) for draft in well]
+        if len(set(names)) == len(well):
+            return names
+    return [str(number) for number in range(1, len(well) + 1)]
 
 
 def _joined(*parts: str | None) -> str:
@@ -195,6 +218,8 @@ def _infer_cultures(drafts: list[_Draft]) -> list[str]:
         derived = first.name.culture_names(dated=dated)
         sure = first.name.age_days is not None and namesakes[first.name.key, first.name.dates] == 1
         choices[n] = derived + alone if others or sure else alone + derived
+        if first.name.chip and any(other.name.key != first.name.key for other in others):
+            choices[n].insert(0, first.name.chip)
     labels = unique_names(choices)
     plates = Counter(
         p for g in groups for p in {f.metadata.get("plate") for f in g if len(f.wells) > 1}
@@ -335,5 +360,8 @@ def _contradictions(entries: Sequence[Entry]) -> Iterator[str]:
 
 
 def _recorded_twice(culture: Sequence[Entry]) -> bool:
-    occasions = [(e.age_days, e.start_time, e.condition) for e in culture if e.age_days is not None]
-    return len(set(occasions)) < len(occasions)
+    aged = [entry for entry in culture if entry.age_days is not None]
+    # A file's segments, and the numbered phases of an experiment, plainly follow each other.
+    occasions = split_by(aged, lambda e: (e.age_days, e.start_time, e.condition))
+    files = [{entry.header.source for entry in same} for same in occasions]
+    return any(len(sources) > len(set(map(spycode_step, sources))) for sources in files)

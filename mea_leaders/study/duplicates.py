@@ -1,7 +1,7 @@
 """Recordings that a study holds twice: as a copy, through a link, or in two formats."""
 
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from mea_leaders.study.headers import Header
@@ -17,8 +17,9 @@ def find_duplicates(headers: Sequence[Header]) -> dict[int, int]:
     by_count: dict[int, list[int]] = defaultdict(list)
     by_file: dict[tuple[object, ...], int] = {}
     real = {source: os.path.realpath(source) for source in {h.source for h in headers}}
+    parts = _parts(headers)
     for place, head in enumerate(headers):
-        same_file = real[head.source], head.well, head.metadata.get("condition"), head.fingerprint
+        same_file = real[head.source], parts[place], head.fingerprint
         original = by_file.setdefault(same_file, place)
         if original == place and head.spikes >= _FEWEST_SPIKES:
             alike = (n for n in by_count[head.spikes] if _same_spikes(headers[n], head))
@@ -28,6 +29,16 @@ def find_duplicates(headers: Sequence[Header]) -> dict[int, int]:
         else:
             repeats[place] = repeats.get(original, original)
     return repeats | _quiet_wells(headers, repeats)
+
+
+def _parts(headers: Sequence[Header]) -> list[tuple[str | None, int]]:
+    """What tells each recording from the others in its file: its well, and its turn in that."""
+    turns: Counter[tuple[str, str | None]] = Counter()
+    parts = []
+    for head in headers:
+        parts.append((head.well, turns[head.source, head.well]))
+        turns[head.source, head.well] += 1
+    return parts
 
 
 def _same_spikes(a: Header, b: Header) -> bool:
@@ -49,18 +60,19 @@ def _same_spikes(a: Header, b: Header) -> bool:
 
 
 def _quiet_wells(headers: Sequence[Header], repeats: dict[int, int]) -> dict[int, int]:
-    """If every active well of a plate repeats one other file, its quiet wells do too."""
+    """If every active well or segment of a file repeats one other file, its quiet ones do too."""
     copied_from: dict[str, set[str | None]] = defaultdict(set)
     for place, head in enumerate(headers):
         if head.spikes >= _FEWEST_SPIKES:
             copied_from[head.source].add(
                 headers[repeats[place]].source if place in repeats else None
             )
-    kept = {(h.source, h.well, h.spikes): n for n, h in enumerate(headers) if n not in repeats}
+    parts = _parts(headers)
+    kept = {(h.source, parts[n], h.spikes): n for n, h in enumerate(headers) if n not in repeats}
     quiet = {}
     for place, head in enumerate(headers):
-        if head.well and place not in repeats and len(copied_from[head.source]) == 1:
+        if place not in repeats and len(copied_from[head.source]) == 1:
             (source,) = copied_from[head.source]
-            if source and (source, head.well, head.spikes) in kept:
-                quiet[place] = kept[source, head.well, head.spikes]
+            if source and (source, parts[place], head.spikes) in kept:
+                quiet[place] = kept[source, parts[place], head.spikes]
     return quiet

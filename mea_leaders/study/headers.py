@@ -100,6 +100,7 @@ def _digest(data: bytes) -> str:
 
 def _facts(metadata: Mapping[str, Any]) -> dict[str, Any]:
     facts: dict[str, Any] = {key: _text(metadata.get(key)) for key in _TEXT_KEYS}
+    facts["segment"] = _text(metadata.get("segment") or metadata.get("name"))
     facts["start_time"] = iso_time(_text(metadata.get("start_time")) or "")
     try:
         age = float(metadata.get("age_days", math.nan))

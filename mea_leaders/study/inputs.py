@@ -18,6 +18,7 @@ from mea_leaders.io.tabular import plate_log
 from mea_leaders.io.tabular.header import find_table
 from mea_leaders.io.tabular.shape import is_burst_list
 from mea_leaders.io.tabular.sheet import Sheet, sheets
+from mea_leaders.utils.errors import NoSpikesError
 from mea_leaders.utils.files import PARTIAL_PREFIX
 from mea_leaders.utils.headings import find_column, parse_heading
 
@@ -95,6 +96,11 @@ def input_files(path: Path, options: ReadOptions) -> list[Path]:
     if isinstance(options.stimuli, Path):
         files.append(options.stimuli)
     return sorted(set(files))
+
+
+def reason_in(error: NoSpikesError, path: Path | str) -> str:
+    """Why a file of a folder is passed over, which only reading it showed."""
+    return "it " + str(error).removeprefix(f"{path}: ").removesuffix(".")
 
 
 def is_manifest(path: Path, options: ReadOptions) -> bool:
@@ -230,6 +236,8 @@ def _table_kind(sheet: Sheet) -> str | None:
             continue
         if any(marks <= names for marks in _OUR_TABLES):
             return "a table of an earlier report"
+        if {"recordingfilename", "divgroup"} <= names:
+            return "MEA-NAP's batch table"
         if "path" in names or (names & {"file", "filename"} and has):
             return MANIFEST
         if {"x", "y"} <= has:

@@ -26,14 +26,19 @@ _AGES = (
 )
 # As likely a dish or a well as a day, so the rest of the study decides.
 _SHORT_AGE = re.compile(rf"{_START}[dD]{_NUMBER}{_END}")
+# The Potter lab's names: 6-2-24 is plating 6, culture 2, day 24.
+_POTTER_NAME = re.compile(r"((?:[1-9]|1[0-2])-[1-9]\d?)-[1-9]\d?(?=\.[A-Za-z]|\.\d\.|$)")
+_POTTER_AGE = re.compile(r"(?<=\d)-(\d\d?)(?=\.|$)")
 _AGE_RANGE = re.compile(rf"{_DIV}[-_ ]?\d+ ?(-|–|to) ?\d{{1,3}}{_END}")
 _DATE = re.compile(
     r"(?<!\d)((?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d|[0-3]\d[-_.]?[0-3]\d[-_.]?(?:19|20)\d\d|\d{6})"
     r"(?:[T_ -][0-2]\d[-_.:h]?[0-5]\d[-_.:m]?[0-5]\d)?(?!\d)"
 )
-_SUFFIXES = re.compile(r"(?<=.)(\.(?!(?:div|day|d)\d)[a-z][a-z0-9]{0,13})?(\.gz)?$", re.IGNORECASE)
+_SUFFIXES = re.compile(
+    r"(?<=.)(\.(?!(?:div|day|d)\d)[a-z][a-z0-9]{0,13})?(\.gz|\.bz2|\.xz)?$", re.IGNORECASE
+)
 _AXION_COUNTERS = re.compile(r"\(\d{3}\)")
-_EXPORTER_WORDS = re.compile(r"^ptrain_|_(spike_list|TXT)$|.*PeakDetectionMAT.*")
+_EXPORTER_WORDS = re.compile(r"^ptrain_|_(spike_list|TXT)$|.*PeakDetectionMAT.*|\.(spk|spike)$")
 _WELL = re.compile(rf"{_START}well[-_ ]?([A-P])(\d\d?){_END}", re.IGNORECASE)
 _GENERIC = re.compile(
     r"(spikes?|spk|spike(times|list|trains?|data)|times?|timestamps|list|trains?|data|raw|rec"
@@ -54,7 +59,10 @@ def _words_among(*choices: str) -> re.Pattern[str]:
 
 
 # SpyCode numbers the phases of an experiment: ptrain_<date>_<experiment>_<phase>_<name>.
-_SPYCODE_PHASE = re.compile(r"(?i)^ptrain_\w+?_\d\d(?P<cut>_\d\d_(?P<phase>.+?))(_TXT)?$")
+_SPYCODE_PHASE = re.compile(r"(?i)^ptrain_\w+?_\d\d(?P<cut>_(?P<step>\d\d)_(?P<phase>.+?))(_TXT)?$")
+_SPYCODE_RUN = re.compile(r"(?i)^(ptrain_\w+?)_\d\d(_\d\d_.+|_TXT)?$")
+# The serial number of a Multi Channel Systems array, or the barcode of an Axion plate.
+_CHIP = re.compile(rf"(?i)^(?:(?:chip|mea)[-_ ]?)?\d{{5}}$|{_START}MW\d{{4}}-\d+")
 _PHASES = (_words_among(BEFORE, WASHOUT, "post|after"), _words_among(UNTREATED, _DOSE, _DRUG))
 # Only these show that a treatment was given to the same culture, and not to its neighbour.
 SAME_CULTURE_PHASE = _words_among(BEFORE, WASHOUT)
@@ -73,6 +81,25 @@ class Name:
     rest: tuple[str, ...]
     age_days: float | None
     phase: str | None = None
+    age_is_doubtful: bool = False
+    """Whether the age is from a spelling such as D50, which may as well be a dose or a dish."""
+
+    @property
+    def step(self) -> int | None:
+        """The number of this phase of an experiment, where the name gives it."""
+        return spycode_step("/".join(self.parts))
+
+    @property
+    def chip(self) -> str | None:
+        """The serial number of the array or plate, in the name or in one of the nearest folders."""
+        matches = map(_CHIP.search, self.rest[:-_LEVELS:-1])
+        return next((match[0] for match in matches if match), None)
+
+    @property
+    def without_runs(self) -> tuple[tuple[str, ...], ...]:
+        """Like ``key``, but also without what counts a day's recordings and phases."""
+        rest = tuple(_SPYCODE_RUN.sub(r"\1", part) for part in self.rest)
+        return tuple(map(without_counters, replace(self, rest=rest).key))
 
     @property
     def dates(self) -> tuple[str, ...]:
@@ -81,7 +108,10 @@ class Name:
     @property
     def key(self) -> tuple[tuple[str, ...], ...]:
         """The path without age, dates or spelling. Equal keys may be one culture."""
-        return tuple(filter(None, (words(_DATE.sub(" / ", part)) for part in self.rest)))
+        parts = (words(_DATE.sub(" / ", part)) for part in self.rest)
+        # A counter that stands at 00 is the same as none.
+        kept = (tuple(word for word in part if word not in ("00", "000")) for part in parts)
+        return tuple(filter(None, kept))
 
     @property
     def well(self) -> str | None:
@@ -136,12 +166,28 @@ def read_names(ages: Mapping[str, float | None]) -> dict[str, Name]:
     numbers = {name.age_days for name in short.values() if name.age_days is not None}
     # Wells run from D1 to D12 at most, and dishes are counted from 1.
     are_days = max(numbers, default=0) > 12 and not {1, 2} <= numbers
-    return plain | {
-        source: name
+    potter = {s: replace(_read(s, (_POTTER_AGE,)), age_is_doubtful=True) for s in _potter(short)}
+    named = {
+        source: replace(name, age_is_doubtful=True)
         for source, name in short.items()
         if name.age_days is not None
         and (are_days if ages[source] is None else name.age_days == ages[source])
     }
+    return plain | named | potter
+
+
+def _potter(names: Mapping[str, Name]) -> list[str]:
+    """The sources named as the Potter lab does. A lone 6-2-24.csv is more likely a date."""
+    matches = {s: match for s, name in names.items() if (match := _POTTER_NAME.match(name.file))}
+    days = Counter(culture for culture, _ in {(m[1], m[0]) for m in matches.values()})
+    is_series = max(days.values(), default=0) > 1
+    return [s for s in matches if is_series or re.search(r"\.(spk|spike)\.txt", names[s].file)]
+
+
+def spycode_step(path: str) -> int | None:
+    """The number of the phase in the name of a SpyCode folder."""
+    matches = map(_SPYCODE_PHASE.match, Path(path).parts[:-4:-1])
+    return next((int(match["step"]) for match in matches if match), None)
 
 
 def split_age(label: str) -> tuple[float | None, str]:

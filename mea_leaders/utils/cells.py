@@ -33,6 +33,7 @@ _MARKS = {
 }
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_DECIMAL_COMMA = re.compile(r"[-+\d.,eE ]+")
 _GROUPED = r"[+-]?[1-9]\d{0,2}([%s '’\xa0\u202f]\d{3})+(%s\d+)?"
 _GROUPED_NUMBER = {".": re.compile(_GROUPED % (",", r"\.")), ",": re.compile(_GROUPED % (".", ","))}
 
@@ -79,12 +80,38 @@ def detect_delimiter(text: str) -> str:
     words = [line.split() for line in lines]
     most = max(*counts.values(), sum(len(row) > 1 for row in words), 1)
     found = next((mark for mark, count in counts.items() if 2 * count >= most), WHITESPACE)
+    for rival in ";|,"["\t;|,".find(found) :] if found != WHITESPACE else "":
+        if counts[rival] >= counts[found] and _is_within_text(found, rival, lines):
+            found = rival
+            break
     if found == "," and len({len(row) for row in words}) == 1 and len(words[0]) > 1:
         # In "0,5 12" the comma is a decimal one, unless the first row is split by commas too.
         decimals = all(re.fullmatch(r"[^,]+|-?\d+,\d+", word) for row in words for word in row)
         if decimals and ("," not in lines[0] or not re.search(r"[A-Za-z]", lines[0])):
             return WHITESPACE
     return found
+
+
+def _is_within_text(mark: str, rival: str, lines: list[str]) -> bool:
+    """Whether ``mark`` is only part of some cells' text, in lines that ``rival`` splits evenly."""
+    marked = [line for line in lines if mark in line]
+    widths = {line.count(rival) for line in marked}
+    if len(widths) != 1 or widths == {0}:
+        return False
+    cells = [cell for line in marked for cell in line.split(mark)]
+    if all(_DECIMAL_COMMA.fullmatch(cell) for cell in cells if rival in cell):
+        return False
+    # The headings, just above, have no such text.
+    above = lines[: lines.index(marked[0])][-1:]
+    if above and above[0].count(rival) in widths:
+        return True
+
+    def numbers(separator: str) -> int:
+        cells = (cell for line in marked for cell in line.split(separator))
+        return sum(bool(_PLAIN_NUMBER.fullmatch(cell.replace(",", "."))) for cell in cells)
+
+    is_uneven = len({line.count(mark) for line in marked}) > 1 or len(marked) < len(lines)
+    return numbers(rival) + is_uneven > numbers(mark)
 
 
 class Row(NamedTuple):

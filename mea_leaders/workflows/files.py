@@ -11,10 +11,10 @@ from mea_leaders.io.writers import check_output, save
 from mea_leaders.parallel.execute import executor
 from mea_leaders.study.discovery import Study, identify
 from mea_leaders.study.headers import header
-from mea_leaders.study.inputs import find_inputs, input_files
+from mea_leaders.study.inputs import find_inputs, input_files, reason_in
 from mea_leaders.study.loading import load
 from mea_leaders.study.manifest import write_manifest
-from mea_leaders.utils.errors import MeaLeadersError, OutputError
+from mea_leaders.utils.errors import MeaLeadersError, NoSpikesError, OutputError
 from mea_leaders.utils.progress import Progress
 from mea_leaders.workflows.reporting.batch import Batch, nothing_found, nothing_read, study_warnings
 from mea_leaders.workflows.reporting.one_input import forget_reads
@@ -29,15 +29,18 @@ def file_info(path: Path, options: ReadOptions, progress: Progress) -> dict[str,
     inputs = find_inputs([path], options)
     if not inputs.paths:
         raise nothing_found([path], inputs.passed_over)
-    found, problems = [], {}
+    found, problems, passed_over = [], {}, list(inputs.passed_over)
     for number, source in enumerate(inputs.paths, 1):
         try:
             found += [(header(each), _facts(each)) for each in read(source, options)]
         except MeaLeadersError as error:
-            problems[str(source)] = str(error)
+            if isinstance(error, NoSpikesError) and source != path:
+                passed_over.append((source, reason_in(error, source)))
+            else:
+                problems[str(source)] = str(error)
         progress(number / len(inputs.paths))
     if not found:
-        raise nothing_read(problems.values())
+        raise nothing_read(problems.values()) if problems else nothing_found([path], passed_over)
     study, facts = identify([head for head, _ in found], None), {id(h): f for h, f in found}
     recordings = []
     for entry in study.entries:
@@ -49,7 +52,7 @@ def file_info(path: Path, options: ReadOptions, progress: Progress) -> dict[str,
         "format_version": INFO_VERSION,
         "recordings": recordings,
         "warnings": study_warnings(study),
-        "passed_over": [{"source": str(p), "reason": reason} for p, reason in inputs.passed_over],
+        "passed_over": [{"source": str(p), "reason": reason} for p, reason in passed_over],
         "problems": [{"source": source, "problem": text} for source, text in problems.items()],
     }
 
@@ -65,6 +68,9 @@ def _facts(recording: Recording) -> dict[str, Any]:
         "start_s": recording.start_s,
         "stop_s": recording.stop_s,
         "duration_s": recording.duration_s,
+        "intervals_s": recording.intervals.tolist(),
+        "stimuli": recording.stimuli["time_s"].nunique(),
+        "segment": metadata.get("segment"),
         "has_positions": recording.positions is not None,
         "simulated": "simulation" in metadata,
         "labels": recording.labels.tolist(),

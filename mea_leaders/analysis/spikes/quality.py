@@ -139,7 +139,7 @@ class Quality(Result):
             who = f"Electrode {labels[0]} has"
             if len(labels) > 1:
                 who = f"Electrodes {join(labels, most=_MOST_NAMED)} have"
-            remedy = f"leave out with --exclude {shlex.quote(','.join(labels))}"
+            remedy = f"leave out with {exclude_option(self.recording, labels)}"
             if name == "repeated" or len(labels) > max(2, firing / 2):
                 remedy = (
                     "correct the spike detection or export, since --exclude would lose too much"
@@ -157,6 +157,14 @@ class Quality(Result):
             )
             findings.append(Note("artefact_moments", sentence, severity="warning", moments=moments))
         return findings
+
+
+def exclude_option(recording: Recording, labels: list[str]) -> str:
+    """The option that leaves these electrodes out of this recording, and out of no other."""
+    metadata = recording.metadata
+    file = f"{metadata['source']}:" if metadata.get("among_files") else ""
+    well = f"{metadata['well']}_" if metadata.get("well") else ""
+    return f"--exclude {shlex.quote(','.join(file + well + label for label in labels))}"
 
 
 def flag_electrodes(data: AnalysisInput) -> Quality:

@@ -34,6 +34,11 @@ class Node:
         self._item = item
 
     @property
+    def name(self) -> str:
+        """The last part of its path."""
+        return str(self._item.name).rpartition("/")[2]
+
+    @property
     def is_group(self) -> bool:
         return not hasattr(type(self._item), "shape")
 

@@ -9,7 +9,6 @@ from mea_leaders.io.formats import (
     meanap,
     native,
     nest,
-    nwb,
     phy,
     table,
 )
@@ -19,6 +18,7 @@ from mea_leaders.io.formats.mcs import text as mcs_text
 from mea_leaders.io.formats.neo import matlab as neo_matlab
 from mea_leaders.io.formats.neo import nix
 from mea_leaders.io.formats.neo import raw as neo_raw
+from mea_leaders.io.formats.nwb import reading as nwb
 from mea_leaders.io.formats.spycode import mat as spycode_mat
 from mea_leaders.io.formats.spycode import text as spycode_text
 

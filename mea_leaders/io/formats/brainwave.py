@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mea_leaders.core import observed
 from mea_leaders.io.containers.hdf5 import Node, open_hdf5, top_names
 from mea_leaders.io.findings import channel_rows
 from mea_leaders.io.format import Findings, Format, ReadOptions, Source
 from mea_leaders.io.labels import labels_of, natural
+from mea_leaders.io.tabular.dates import iso_time
 
 _SIDE = 64
 _PITCH_UM = {"arena": 42.0, "prime": 42.0, "accura": 60.0, "coreplate": 60.0, "stimulo": 81.0}
@@ -34,10 +36,12 @@ def _version_2(root: Node, options: ReadOptions) -> list[Findings]:
     events = root.get("3BResults/3BChEvents")
     if events is None or "SpikeTimes" not in events:
         return []
-    # A channel's number is its place in the list of those recorded, which may be part of the chip.
+    # Unless the list of recorded channels numbers them, a channel's number is its place in it.
+    numbers = None
     for path in ("3BResults/3BInfo/MeaChs2ChIDsVector", "3BRecInfo/3BMeaStreams/Raw/Chs"):
         if (listed := root.get(path)) and {"Row", "Col"} <= set(listed.fields):
             rows, columns = listed.numbers("Row"), listed.numbers("Col")
+            numbers = listed.numbers("ID") if "ID" in listed.fields else None
             break
     else:
         height, width = (
@@ -47,7 +51,8 @@ def _version_2(root: Node, options: ReadOptions) -> list[Findings]:
         rows, columns = np.add(np.divmod(np.arange(height * width), width), 1)
     found = Findings(root.source, options)
     _set_grid(found, rows, columns, "")
-    found.index = channel_rows(events["SpikeChIDs"].numbers(), np.arange(len(rows)))
+    numbers = np.arange(len(rows)) if numbers is None else numbers
+    found.index = channel_rows(events["SpikeChIDs"].numbers(), numbers)
     frames = root.first("3BRecInfo/3BRecVars/NRecFrames")
     rate = root.first("3BRecInfo/3BRecVars/SamplingRate")
     _set_spikes(found, events, rate, (0, frames) if frames else ())
@@ -62,7 +67,8 @@ def _version_3(root: Node, options: ReadOptions) -> list[Findings]:
     rate = next(filter(None, [root.attr("SamplingRate"), *rates]), None)
     models = [str(value) for key, value in settings.items() if key.endswith("Model")]
     model = " ".join([*models, str(root.attr("PlateModel", ""))]).lower()
-    window = toc.ends() if (toc := root.get("TOC")) and toc.size else ()
+    chunks = root.numbers_at("TOC").reshape(-1, 2)
+    groups = _well_groups(settings)
     wells = sorted((name for name in root.names() if name.startswith("Well_")), key=natural)
     plate = wells != ["Well_A1"] or bool(re.search(r"(?<!\d)(6|24|96) ?w", model))
     if not any(f"{well}/SpikeTimes" in root for well in wells):
@@ -88,9 +94,25 @@ def _version_3(root: Node, options: ReadOptions) -> list[Findings]:
             )
         else:
             _set_grid(found, known // _SIDE + 1, known % _SIDE + 1, model)
-        _set_spikes(found, group, rate, window)
+        _set_spikes(found, group, rate, ())
+        # A chunk may end on its last frame or after it.
+        stretches = observed.merged(chunks + np.array([0, 1])) - [0, 1]
+        found.set_observed(stretches / found.metadata["sampling_rate_hz"])
+        started = iso_time(str(settings.get("ExperimentDateTime")))
+        found.add_metadata(start_time=started, group=groups.get(well.removeprefix("Well_")))
         results.append(found)
     return results
+
+
+def _well_groups(settings: dict[str, Any]) -> dict[str, str]:
+    """The group of each well, unless the user left its name as BrainWave gave it."""
+    wells = {layer.get("WellIndex"): layer.get("Name") for layer in settings.get("Layers") or []}
+    return {
+        wells[index]: group["Name"]
+        for group in settings.get("WellGroups") or []
+        for index in group.get("WellsIndexes") or []
+        if index in wells and not re.fullmatch(r"(Well Group \d+)?", group.get("Name") or "")
+    }
 
 
 def _flat(settings: Any) -> dict[str, Any]:

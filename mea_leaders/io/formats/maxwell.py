@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mea_leaders.core.neo_bridge import names_stimuli
 from mea_leaders.io.containers.hdf5 import Node, open_hdf5, top_names
 from mea_leaders.io.findings import channel_rows
 from mea_leaders.io.format import Findings, Format, ReadOptions, Source
 
 _FIRST_LAYOUT_HZ = 20_000.0
+# The start and stop times span a little more than the stored frames.
+_CLOCK_SLACK_S = 2.0
 
 
 def _recognises(source: Source) -> bool:
@@ -82,13 +85,29 @@ def _set_spikes(found: Findings, group: Node, table: Node) -> None:
         found.note("left_out", f"{lost:,} spikes on channels routed to no electrode are left out.")
         frames, found.index = frames[index >= 0], index[index >= 0]
     # Frames are counted from when the device was switched on.
-    if spans := _frame_spans(group):
-        first, end = min(span[0] for span in spans), max(span[1] for span in spans) + 1
-    else:
-        first, end = (frames.min(), frames.max()) if len(frames) else (0, 0)
+    spans = _frame_spans(group)
+    edges = [span[0] for span in spans] + [span[1] + 1 for span in spans] if spans else frames
+    first, end = (np.min(edges), np.max(edges)) if len(edges) else (0, 0)
+    found.set_samples(frames - first, rate, window=(0, end - first))
+    _set_length(found, group, has_voltage=bool(spans))
+    if (events := group.get("events")) and {"frameno", "eventmessage"} <= set(events.fields):
+        times = (events.numbers("frameno") - float(first)) / found.metadata["sampling_rate_hz"]
+        for time, message in zip(times, events.texts("eventmessage"), strict=True):
+            found.add_events("stimulation" if names_stimuli(message) else "events", [time])
+
+
+def _set_length(found: Findings, group: Node, has_voltage: bool) -> None:
+    """Without voltage for all of it, only the computer's clock gives a recording's length."""
+    start_ms, stop_ms = (group.first(name) or 0 for name in ("start_time", "stop_time"))
+    length_s = (stop_ms - start_ms) / 1000 if 0 < start_ms < stop_ms else 0.0
+    if length_s > (found.stop_s or 0) + _CLOCK_SLACK_S * has_voltage:
+        found.start_s = float(found.times_s.min(initial=0))
+        found.stop_s = found.start_s + length_s
+        sentence = "The file gives its length but not its first frame, so its clock may start late."
+        found.note("window_assumed", sentence)
+    elif not has_voltage:
         sentence = "The file gives no first frame; the window runs from first spike to last."
         found.note("window_assumed", sentence)
-    found.set_samples(frames - first, rate, window=(0, end - first))
 
 
 def _set_electrodes(found: Findings, mapping: Node) -> Any:
@@ -109,7 +128,9 @@ def _set_electrodes(found: Findings, mapping: Node) -> Any:
 def _set_metadata(found: Findings, root: Node, group: Node, well: str) -> None:
     plate = root.first("wellplate/id")
     treatment = root.first(f"wellplate/{well}/group_name") if well else None
+    treatment = "" if treatment == "Default Group" else treatment
     found.add_metadata(well=well, plate=str(plate or ""), group=str(treatment or ""))
+    found.add_metadata(selected_electrodes=True)
     if 0 < (milliseconds := group.first("start_time") or 0) < 1e13:
         start = dt.datetime.fromtimestamp(milliseconds / 1000, dt.UTC)
         found.add_metadata(start_time=start.isoformat(timespec="seconds"))

@@ -7,11 +7,12 @@ from typing import Any
 from mea_leaders.core.recording import Recording
 from mea_leaders.io.containers.hdf5 import is_hdf5, open_hdf5
 from mea_leaders.io.format import Findings, Format, ReadOptions, Source
-from mea_leaders.io.formats import maxwell, nwb, phy
+from mea_leaders.io.formats import maxwell, phy
 from mea_leaders.io.formats.neo import matlab as neo_matlab
 from mea_leaders.io.formats.neo import nix
 from mea_leaders.io.formats.neo import raw as neo_raw
 from mea_leaders.io.formats.neo.blocks import from_blocks, neo_errors
+from mea_leaders.io.formats.nwb import reading as nwb
 from mea_leaders.utils.errors import ParameterError
 
 _REFUSED = {

@@ -14,7 +14,9 @@ from mea_leaders.io.tabular.header import find_table
 from mea_leaders.io.tabular.shape import RAW_VOLTAGE
 from mea_leaders.io.tabular.sheet import sheets
 from mea_leaders.utils.errors import ReadError
+from mea_leaders.utils.words import join
 
+_OF_SPIKES = ("sender", "time", "timeoffset", "offset")
 _PART_NAME = re.compile(r"(.*-\d+-)\d+(\.(?:gdf|dat)(?:\.gz)?)", re.IGNORECASE)
 
 
@@ -66,7 +68,14 @@ def _read(source: Source, options: ReadOptions) -> list[Findings]:
             table = find_table(sheets(part)[0], ReadOptions())
             names = [heading.name for heading in table.headings]
             if "vm" in names:
-                raise part.error(RAW_VOLTAGE)
+                raise part.not_spikes(RAW_VOLTAGE)
+            if sampled := [
+                c for c, n in zip(table.header, names, strict=True) if n not in _OF_SPIKES
+            ]:
+                raise part.not_spikes(
+                    f"holds {join(sampled)} from a NEST recorder that is not a spike recorder, and "
+                    "no spike times. Name the spike recorder's file."
+                )
             sender, time = (1, 0) if names[1:2] == ["sender"] else (0, 1)
             parsed = read_long(table.sheet, table.body(time), time, [sender])
         unit = table.unit(time) or unit

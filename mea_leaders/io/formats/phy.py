@@ -30,7 +30,8 @@ def _array(folder: Path, *names: str) -> NDArray[Any] | None:
 
 
 def _recognises(source: Source) -> bool:
-    return source.is_folder and _member(source.path, "spike_times.npy") is not None
+    names = ("spike_times.npy", "spike_clusters.npy", "spike_templates.npy")
+    return source.is_folder and _member(source.path, *names) is not None
 
 
 def _read(source: Source, options: ReadOptions) -> list[Findings]:
@@ -40,8 +41,8 @@ def _read(source: Source, options: ReadOptions) -> list[Findings]:
         clusters = _array(folder, "spike_clusters", "spike_templates")
         if samples is None or clusters is None:
             raise source.error(
-                "needs spike_times.npy and spike_clusters.npy to be a Phy folder. "
-                "Name the folder with the sorter's whole output."
+                f"is missing spike_{'times' if samples is None else 'clusters'}.npy, which a Phy "
+                "folder needs. Name the folder with the sorter's whole output."
             )
         if samples.size != clusters.size:
             raise source.damaged(f"{samples.size:,} times, {clusters.size:,} clusters")

@@ -7,7 +7,7 @@ from typing import Literal
 
 from mea_leaders.core.note import Note
 from mea_leaders.io.options import ReadOptions
-from mea_leaders.io.source import EMPTY
+from mea_leaders.io.source import EMPTY, RAW_HOW_TO
 from mea_leaders.io.tabular.header import (
     SAMPLED_COLUMNS,
     CellSample,
@@ -21,8 +21,8 @@ from mea_leaders.utils.errors import ReadError
 from mea_leaders.utils.headings import NAMES, TIME_UNITS, Heading, find_column, parse_heading
 
 RAW_VOLTAGE = (
-    "holds raw voltage and no spike times. Detect spikes first, with the vendor's software or "
-    "SpikeInterface, and export their times."
+    "holds raw voltage and no spike times. Detect spikes first, with the vendor's software, and "
+    f"export their times. {RAW_HOW_TO}"
 )
 BINNED = "holds binned spike counts or rates, and no spike times. Export the spike list instead."
 BURST_LIST = "is a list of bursts, not of spikes. Export the spike list instead."
@@ -131,7 +131,7 @@ def is_burst_list(table: Table) -> bool:
 
 def _refuse_summaries(table: Table, time: int | None) -> None:
     """Refuse tables that have times and electrodes, but whose rows are not spikes."""
-    headings, error = table.headings, table.sheet.error
+    headings, error = table.headings, table.sheet.not_spikes
     if is_burst_list(table):
         raise error(BURST_LIST)
     if any(h.name in ("intervalstart", "binstart", "bin", "timebin") for h in headings):
@@ -139,7 +139,7 @@ def _refuse_summaries(table: Table, time: int | None) -> None:
     if time is None:
         return
     if table.header.count(table.header[time]) > 1:
-        raise error(
+        raise table.sheet.error(
             f"has {table.describe(time)} more than once. Save it as one table of times and "
             "electrodes, or as one column of times under each electrode's label."
         )
@@ -258,26 +258,45 @@ def _unknown_shape_error(table: Table, time: int | None) -> ReadError:
     if len(columns) == 1:
         return error(
             "has one column of numbers, and a recording needs each spike's electrode too. "
-            "Save a table with the columns time_s and electrode."
+            "Save a table with the columns time_s and electrode or, if each electrode has a file, "
+            "name their folder."
         )
     clock = table.columns[time or 0]
     signals = [column for column in columns if column is not clock] if clock.regular else columns
     if (clock.regular or time is None) and all(column.numeric for column in signals):
         enough = clock.regular or len(table.data) >= 20 or len(table.data) * len(signals) >= 500
         if enough and 2 * sum(column.negative for column in signals) >= len(signals):
-            return error(RAW_VOLTAGE)
+            return table.sheet.not_spikes(RAW_VOLTAGE)
         if enough and all(column.whole and column.distinct_share < 0.5 for column in signals):
-            return error(BINNED)
+            return table.sheet.not_spikes(BINNED)
         if clock.regular:
-            return error(
+            return table.sheet.not_spikes(
                 "holds values at regular steps of time, such as raw voltage or binned counts, and "
                 "no spike times. Export the spike list instead."
             )
     what = "electrodes" if time is not None else "spike times and which the electrodes"
     wide = " If each column is an electrode, pass --format wide-table." * (time is None)
-    return error(
-        f"cannot tell which column holds the {what}. {_column_list(table)} {_NAME_THEM}{wide}"
-    )
+    message = f"cannot tell which column holds the {what}. {_column_list(table)} {_NAME_THEM}"
+    if pair := _possible_columns(table, time):
+        example = f"--time-column {pair[0] + 1} --electrode-column {pair[1] + 1}"
+        named = " and ".join(map(table.describe, pair))
+        return error(f"{message} For {named}, pass {example}.{wide}")
+    # A table of measures or of recordings has names for its columns, and none that could be times.
+    has_times = time is not None or any(c.ascending and not c.whole for c in columns)
+    is_summary = len(table.header) > 2 and len(table.data) > 1 and not has_times
+    return (table.sheet.not_spikes if is_summary else error)(message + wide)
+
+
+def _possible_columns(table: Table, time: int | None) -> tuple[int, int] | None:
+    """The first columns that could be times and electrodes: each electrode's times would ascend."""
+    columns = dict(enumerate(table.columns[:20]))
+    times = [c for c, x in columns.items() if x.numeric and not x.negative and not x.is_counter]
+    times = [c for c in times if columns[c].distinct_share > 0.5] if time is None else [time]
+    labels = [c for c, x in columns.items() if x.cells and (x.whole or not x.numeric)]
+    labels = [c for c in labels if columns[c].distinct_share < 0.8]
+    labels.sort(key=lambda c: -columns[c].distinct_share)
+    pairs = ((t, c) for t in times for c in labels if t != c)
+    return next((pair for pair in pairs if _ascends_by_electrode(table, *pair)), None)
 
 
 def _no_table_error(table: Table) -> ReadError:

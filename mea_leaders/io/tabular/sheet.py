@@ -135,6 +135,10 @@ class Sheet:
     def error(self, message: str) -> ReadError:
         return self.source.error(f'sheet "{self.name}" {message}' if self.name else message)
 
+    def not_spikes(self, message: str) -> ReadError:
+        """The error for a sound table of something other than spike times."""
+        return self.source.not_spikes(f'sheet "{self.name}" {message}' if self.name else message)
+
     def damaged(self, line: int, problem: str) -> ReadError:
         """The error for one bad row."""
         if self.open_end and line == self.lines:

@@ -18,7 +18,7 @@ from mea_leaders.simulators.setup import check_version
 from mea_leaders.study.discovery import identify
 from mea_leaders.study.headers import Header, header
 from mea_leaders.study.inputs import find_inputs
-from mea_leaders.utils.errors import MeaLeadersError, ParameterError
+from mea_leaders.utils.errors import MeaLeadersError, NoSpikesError, ParameterError
 from mea_leaders.utils.words import join
 from mea_leaders.workflows.exclusion import without
 from mea_leaders.workflows.reporting.batch import nothing_found, nothing_read, study_warnings
@@ -111,7 +111,10 @@ class Sources:
             except MeaLeadersError as error:
                 if len(self.inputs) == 1:
                     raise
-                self.problems[str(item)] = str(error)
+                if isinstance(error, NoSpikesError):
+                    self.warnings.append(f"Passed over {error}")
+                else:
+                    self.problems[str(item)] = str(error)
                 continue
             spikes = sum(recording.n_spikes for recording in recordings)
             if held + spikes <= _MOST_KEPT_SPIKES or len(self.inputs) == 1:
@@ -120,8 +123,8 @@ class Sources:
                 if isinstance(item, Path):
                     headers[len(self.members)] = header(recording)
                 self._enter(number, place, recording)
-        if not self.members and self.problems:
-            raise nothing_read(self.problems.values())
+        if not self.members and (self.problems or self.warnings):
+            raise nothing_read([*self.problems.values(), *self.warnings])
         if not self.members:
             raise ParameterError(
                 f"{join([str(item) for item in self.inputs], most=3)}: has no well {self.well}. "

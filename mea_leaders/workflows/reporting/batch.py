@@ -43,7 +43,10 @@ class Batch:
     folder: ResultFolder | None
     progress: Progress | None
     inputs: list[Input] = field(default_factory=list)
+    named: Sequence[Path] = ()
     passed_over: Sequence[tuple[Path, str]] = ()
+    without_spikes: list[str] = field(default_factory=list)
+    """The files that looked like recordings, and were passed over once they were read."""
     problems: dict[str, str] = field(default_factory=dict)
     unmatched: Sequence[str] = ()
     """The names in ``exclude`` that no recording has."""
@@ -54,12 +57,13 @@ class Batch:
         """Walk the paths and hash each input."""
         check_options(options)
         found = find_inputs(paths, options)
-        self.passed_over = found.passed_over
+        self.named, self.passed_over = paths, found.passed_over
         if isinstance(options.layout, str | Path) and Path(options.layout).is_file():
             options = replace(options, layout=Path(options.layout).absolute())
         for path in found.paths:
             digests = digests_of(path, options)
-            self.inputs.append(Input(str(path), path.absolute(), digests, options, tuple(exclude)))
+            place = str(path), path.absolute()
+            self.inputs.append(Input(*place, digests, options, tuple(exclude), path in self.named))
         if not self.inputs:
             raise nothing_found(paths, self.passed_over)
 
@@ -68,10 +72,18 @@ class Batch:
         jobs = {item: SurveyJob(item, seed) for item in self.inputs}
         surveyed, matched = [], set()
         for item, found in self.run(survey_input, jobs, 0, until).items():
+            if isinstance(found, str):
+                self.passed_over = [*self.passed_over, (Path(item.source), found)]
+                self.without_spikes.append(item.source)
+                continue
             for place, one in enumerate(found):
                 survey = one["survey"] and Survey(**one["survey"])
                 surveyed.append(Surveyed(item, place, Header(**one["header"]), survey))
                 matched.update(one["excluded"])
+        if not surveyed and self.problems:
+            raise nothing_read(self.problems.values())
+        if not surveyed:
+            raise nothing_found(self.named, self.passed_over[::-1])
         self.unmatched = [name for name in self.inputs[0].exclude if name not in matched]
         if self.unmatched and not self.problems:
             raise no_such_electrode("no recording has an", self.unmatched)

@@ -16,7 +16,8 @@ from mea_leaders.core.recording import Recording
 from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.registry import read
 from mea_leaders.study.headers import Entry, Header, header
-from mea_leaders.utils.errors import MeaLeadersError, ReadError
+from mea_leaders.study.inputs import reason_in
+from mea_leaders.utils.errors import MeaLeadersError, NoSpikesError, ReadError
 from mea_leaders.workflows.cache import JobOutput, cache_key
 from mea_leaders.workflows.exclusion import without
 from mea_leaders.workflows.provenance import Digests
@@ -33,6 +34,8 @@ class Input:
     digests: Digests
     options: ReadOptions
     exclude: tuple[str, ...]
+    is_named: bool = True
+    """Whether the user named it, and not only its folder."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class AnalysisJob:
     """Each recording to analyse, by its place in the file."""
     settings: Settings
     outputs: Outputs
+    among_files: bool = False
+    """Whether the study has other files, which advice about this one must leave alone."""
 
 
 class _Read(NamedTuple):
@@ -69,13 +74,20 @@ def forget_reads() -> None:
 
 
 def survey_input(job: SurveyJob) -> JobOutput:
+    """What each recording is or, for a file of a folder that holds no spikes, the reason."""
+    try:
+        recordings = _recordings(job.input)
+    except NoSpikesError as error:
+        if job.input.is_named:
+            raise
+        return JobOutput(json.dumps(reason_in(error, job.input.source)), {})
     found = [
         {
             "header": vars(head),
             "survey": None if job.seed is None else vars(survey(recording, job.seed)),
             "excluded": excluded,
         }
-        for recording, excluded, head in _recordings(job.input)
+        for recording, excluded, head in recordings
     ]
     return JobOutput(json.dumps(found), {})
 
@@ -90,9 +102,8 @@ def analyse_input(job: AnalysisJob) -> JobOutput:
         found = recordings[place : place + 1]
         if not found or found[0].header.fingerprint != entry.header.fingerprint:
             raise ReadError(f"{job.input.source}: changed while it was analysed. Run again.")
-        record, written = report_recording(
-            found[0].recording, entry, params, job.settings, job.outputs
-        )
+        recording = found[0].recording.with_metadata(among_files=job.among_files)
+        record, written = report_recording(recording, entry, params, job.settings, job.outputs)
         records.append(vars(record) | {"endpoints": endpoints[place]})
         files |= written
     return JobOutput(json.dumps(records), files)

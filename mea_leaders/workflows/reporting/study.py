@@ -21,6 +21,7 @@ from mea_leaders.report.pages.overview import Remarks, write_pages
 from mea_leaders.report.record import Record
 from mea_leaders.report.study_results import TABLES, StudyResults
 from mea_leaders.report.tables import write_csv, write_workbook
+from mea_leaders.study.cultures import listed as some_files
 from mea_leaders.study.discovery import Study, identify
 from mea_leaders.study.headers import Entry
 from mea_leaders.study.inputs import MANIFEST, is_manifest
@@ -227,6 +228,8 @@ def _remarks(batch: Batch, study: Study, has_manifest: bool) -> Remarks:
     """What is to be said of the study as a whole: failures, doubts, and files that were skipped."""
     unused = [path for path, reason in batch.passed_over if reason == MANIFEST and not has_manifest]
     warnings = [f"{path} is not used. To use it, pass --manifest {path}." for path in unused]
+    if batch.without_spikes:
+        warnings.append(f"Passed over, without spike times: {some_files(batch.without_spikes)}.")
     warnings += unmatched_exclusions(batch.unmatched) + study_warnings(study)
     passed_over = [f"{path}: {reason}" for path, reason in batch.passed_over]
     return Remarks(list(batch.problems.values()), warnings, passed_over)
@@ -268,7 +271,10 @@ def _analysed(
     for one in surveyed:
         if entry := entries.get(id(one.header)):
             wanted.setdefault(one.input, []).append((one.place, entry, params[entry.culture]))
-    jobs = {item: AnalysisJob(item, tuple(own), settings, outputs) for item, own in wanted.items()}
+    jobs = {
+        item: AnalysisJob(item, tuple(own), settings, outputs, len(wanted) > 1)
+        for item, own in wanted.items()
+    }
     done = batch.run(analyse_input, jobs, 0.25, 0.95).values()
     records = {r.name: r for r in (Record(**one) for values in done for one in values)}
     return [records[entry.name] for entry in study.entries if entry.name in records]

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from datetime import datetime, timedelta
 from itertools import product
 from string import ascii_uppercase
 
@@ -11,54 +10,54 @@ import pandas as pd
 
 from mea_leaders.core.layout import NAMED
 from mea_leaders.io.format import Findings, ReadOptions
+from mea_leaders.io.formats.axion.settings import key_of, section_s, set_metadata
 from mea_leaders.io.labels import PLATE_LABEL, label_table, treatment_metadata, wells_and_labels
 from mea_leaders.io.tabular.body import ParsedRows, read_long, refuse_labels
-from mea_leaders.io.tabular.dates import MONTH_FIRST, readings
 from mea_leaders.io.tabular.header import Table, find_table
 from mea_leaders.io.tabular.shape import BINNED, BURST_LIST, is_burst_list
-from mea_leaders.io.tabular.sheet import Sheet, shown, text_format
+from mea_leaders.io.tabular.sheet import Sheet, text_format
 from mea_leaders.utils.cells import Row
 from mea_leaders.utils.headings import find_column
 
 # Rows and columns of wells, and the side of each well's grid of electrodes.
 _PLATES = {6: (2, 3, 8), 12: (3, 4, 8), 24: (4, 6, 4), 48: (6, 8, 4), 96: (8, 12, 3)}
 _IN_WORDS = {"ninetysix": 96, "fortyeight": 48, "twentyfour": 24, "twelve": 12, "sixwell": 6}
+_OTHER_EXPORT = "is an Axion export without spike times. Export the spike list instead."
 _SETTINGS = {"investigator", "platetype", "maestrosettings", "axisversion", "originalfiletime"}
-_SPAN = re.compile(r"(?:(\d+)d)?(?:(\d+)h)?(?:(\d+)m(?!s))?(?:(\d+(?:\.\d+)?)s)?(?:(\d+)ms)?")
-
-
-def _key(cell: str) -> str:
-    return re.sub(r"[^a-z]", "", cell.lower())
 
 
 def _fits(sheet: Sheet, options: ReadOptions) -> bool:
     rows = sheet.sample[:60]
-    if any(_key(row.cells[0]) in _SETTINGS for row in rows):
-        return any(_key(cell) in ("times", "intervalstarts") for row in rows for cell in row.cells)
+    if any(key_of(row.cells[0]) in _SETTINGS for row in rows):
+        return any(
+            key_of(cell) in ("times", "intervalstarts") for row in rows for cell in row.cells
+        )
     # With the settings deleted, it is known by its headings and its labels.
     return len(rows) > 1 and (
-        {"times", "electrode", "amplitudemv"} == {*map(_key, rows[0].cells)} - {""}
+        {"times", "electrode", "amplitudemv"} == {*map(key_of, rows[0].cells)} - {""}
         and any(PLATE_LABEL.fullmatch(cell) for cell in rows[1].cells)
     )
 
 
 def other_export(sheet: Sheet) -> str | None:
     """What this is, if it is one of Axion's exports that hold no spike times."""
-    keys = {_key(cell) for row in sheet.sample[:60] for cell in row.cells[:12]}
+    keys = {key_of(cell) for row in sheet.sample[:60] for cell in row.cells[:12]}
     if "intervalstarts" in keys:
         return BINNED
+    if keys & {"axisspikefile", "wellaverages"} and not keys >= {"times", "electrode"}:
+        return _OTHER_EXPORT
     if not keys & _SETTINGS:
         return None
     if is_burst_list(find_table(sheet, ReadOptions())):
         return BURST_LIST
     if not {"times", "electrode"} <= keys:
-        return "is an Axion export without spike times. Export the spike list instead."
+        return _OTHER_EXPORT
     return None
 
 
 def _read(sheet: Sheet, options: ReadOptions) -> list[Findings]:
     if reason := other_export(sheet):
-        raise sheet.error(reason)
+        raise sheet.not_spikes(reason)
     table = find_table(sheet, ReadOptions())
     time, label = (find_column(table.headings, role) for role in ("time", "electrode"))
     if time is None or label is None:
@@ -68,12 +67,13 @@ def _read(sheet: Sheet, options: ReadOptions) -> list[Findings]:
     found.times_s = found.in_seconds(parsed.values, table.unit(time) or "s")
     found.notes += parsed.notes
     found.electrodes = label_table([key[0] for key in parsed.keys])
-    settings = {_key(row.cells[0]): row.cell(1) for row in reversed(sheet.sample[:200])}
+    settings = {key_of(row.cells[0]): row.cell(1) for row in reversed(sheet.sample[:200])}
     _set_wells(found, parsed.footer)
-    _set_metadata(found, settings)
+    set_metadata(found, settings, as_written=False)
     _set_plate(found, settings.get("platetype", ""))
     found.sort_electrodes()
-    _set_window(found, settings.get("actualfilesectionrun", ""))
+    if section := section_s(settings):
+        _set_window(found, *section)
     # Newer exports, whose heading has a space, always end in a block of wells.
     unfinished = "Amplitude (mV)" in table.header and not parsed.footer and sheet.open_end
     if unfinished and any(note.kind == "window_not_filled" for note in found.notes):
@@ -92,7 +92,7 @@ def _spike_rows(table: Table, time: int, label: int) -> ParsedRows:
 
 def _set_wells(found: Findings, footer: list[Row]) -> None:
     """Set the wells and their groups from the block Well Information."""
-    rows = {_key(row.cells[0]): row for row in footer}
+    rows = {key_of(row.cells[0]): row for row in footer}
     inactive = []
     for column, well in enumerate(rows["well"].cells if "well" in rows else []):
         if not re.fullmatch(r"[A-Pa-p][1-9]\d?", well):
@@ -119,7 +119,7 @@ def _plates(plate_type: str, wells: set[str], labels: set[str], all_listed: bool
         and all(1 <= int(digit) <= side for label in labels for digit in label)
     ]
     stated = [int(number) for number in re.findall(r"\d{1,3}", plate_type)]
-    stated += [size for word, size in _IN_WORDS.items() if word in _key(plate_type)][:1]
+    stated += [size for word, size in _IN_WORDS.items() if word in key_of(plate_type)][:1]
     if plate_type:
         return [size for size in stated if size in fitting][:1]
     return [size for size in fitting if size == len(wells)] if all_listed else fitting
@@ -157,20 +157,8 @@ def _set_plate(found: Findings, plate_type: str) -> None:
     )
 
 
-def _seconds(span: str) -> float | None:
-    """The length of a span such as ``18m2s``."""
-    match = _SPAN.fullmatch(span.replace(" ", "").lower()[:30])
-    if not match or not any(match.groups()):
-        return None
-    scales = (86_400, 3600, 60, 1, 1e-3)
-    return sum(float(part or 0) * scale for part, scale in zip(match.groups(), scales, strict=True))
-
-
-def _set_window(found: Findings, section: str) -> None:
+def _set_window(found: Findings, start: float, stop: float) -> None:
     """Take the section that was run as the window, at each end only if spikes come near it."""
-    start, stop = (_seconds(edge) for edge in section.partition(" to ")[::2])
-    if start is None or stop is None or start >= stop:
-        return
     times = found.times_s
     first, last = (float(times.min()), float(times.max())) if len(times) else (start, stop)
     # The section is written in whole seconds.
@@ -183,30 +171,6 @@ def _set_window(found: Findings, section: str) -> None:
         )
         start, stop = (start if first - start <= near else first), last
     found.start_s, found.stop_s = min(start, first), max(stop, last)
-
-
-def _set_metadata(found: Findings, settings: dict[str, str]) -> None:
-    plate = settings.get("plateserialnumber") or settings.get("barcode")
-    found.add_metadata(plate=plate, plate_type=settings.get("platetype"))
-    if written := settings.get("originalfiletime"):
-        offset = _seconds(settings.get("recordingoffsetfromfilestart", "")) or 0
-        if (start := _date(written)) and offset < 1e8:
-            found.add_metadata(start_time=(start + timedelta(seconds=offset)).isoformat())
-        else:
-            found.note(
-                "start_time_unknown",
-                f"The start, {shown(written)}, does not show which number is the month, and was "
-                "left out. Give start_time in a manifest if you need it.",
-            )
-
-
-def _date(text: str) -> datetime | None:
-    """A date that can be read in only one way. With AM or PM it is American."""
-    found = readings(text)
-    iso = found.get(MONTH_FIRST) if text.upper().endswith("M") else None
-    if iso is None and len(found) == 1:
-        (iso,) = found.values()
-    return datetime.fromisoformat(iso) if iso and "1990" < iso < "2200" else None
 
 
 FORMAT = text_format("axion", "Axion spike list, for plates of 6 to 96 wells", _fits, _read)

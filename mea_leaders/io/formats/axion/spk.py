@@ -3,14 +3,10 @@
 A file is a chain of pages. Each page lists the kinds and lengths of the entries that follow it.
 """
 
-import datetime as dt
 import math
-import struct
-import zlib
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,54 +14,26 @@ from numpy.typing import NDArray
 
 from mea_leaders.io.findings import channel_rows
 from mea_leaders.io.format import Findings, Format, ReadOptions, Source
+from mea_leaders.io.formats.axion.cursor import Cursor
+from mea_leaders.io.formats.axion.settings import key_of, section_s, set_metadata
+from mea_leaders.io.formats.axion.tags import Tags, read_tags
 from mea_leaders.io.labels import as_text
+from mea_leaders.io.wells import position_name
 
 _MAGIC = b"AxionBio"
 _EXPORT = "Export a spike list (.csv) with AxIS or the Axion Data Export Tool."
 _END, _CHANNELS, _HEADER, _DATA, _EXTENSION, _TAG, _COMBINED_HEADER = 0, 2, 3, 4, 5, 6, 7
-_SPIKE_DATA, _WELL_TAG, _KEY_VALUE_TAG = 1, 1, 11
+_SPIKE_DATA = 1
 _TO_END_OF_FILE = 2**56 - 1
 _SPIKE_HEADER_BYTES = 30
 _SAMPLE_BYTES = {0: 2, 1: 4, 2: 4, 3: 8}
 _BYTES_AT_ONCE = 2**24
-_PREFIXES = {0: "", 3: "m", 6: "µ", 9: "n", 12: "p", -3: "k"}
-
-
-class _Cursor:
-    """Reads little-endian fields, and never past the end of the file."""
-
-    def __init__(self, source: Source, file: BinaryIO) -> None:
-        self.source, self._file = source, file
-        self.size = file.seek(0, 2)
-        self.at = 0
-
-    def take(self, n: int) -> bytes:
-        if n < 0 or self.at < 0:
-            raise self.source.damaged("it gives a negative length")
-        if self.at + n > self.size:
-            raise self.source.cut_short()
-        self._file.seek(self.at)
-        self.at += n
-        return self._file.read(n)
-
-    def fields(self, layout: str) -> tuple[Any, ...]:
-        return struct.unpack(f"<{layout}", self.take(struct.calcsize(f"<{layout}")))
-
-    def string(self) -> str:
-        (length,) = self.fields("i")
-        self.source.check_limit("line bytes", length)
-        return as_text(self.take(length))
-
-    def date(self) -> str | None:
-        with suppress(ValueError):
-            return dt.datetime(*self.fields("6H2x")).isoformat()
-        return None
-
-    def check_sum(self, start: int) -> None:
-        """The CRC-32 at the cursor covers what lies between ``start`` and it."""
-        length, self.at = self.at - start, start
-        if zlib.crc32(self.take(length)) != self.fields("I")[0]:
-            raise self.source.damaged("a header's checksum is wrong")
+# Wells in each kind of plate, by the last digits of its type, on the Maestro Edge and on the Pro.
+_PLATE_SIZES = {
+    0x180000: (6, 24, 24, 6, 24),
+    0x300000: (12, 12, 48, 96, 48, 0, 48, 48, 96, 96, 96, 48, 48),
+}
+_SHAPES = {6: [2, 3], 12: [3, 4], 24: [4, 6], 48: [6, 8], 96: [8, 12]}
 
 
 @dataclass
@@ -79,23 +47,26 @@ class _Stream:
     start: int
     length: int | None = None
     duration_s: float | None = None
+    description: str = ""
 
 
 def _read(source: Source, options: ReadOptions) -> list[Findings]:
     if not source.head.startswith(_MAGIC):
         raise source.other_format("an Axion .spk file")
     with source.plain_path.open("rb") as file:
-        cursor = _Cursor(source, file)
-        streams, channels, tags = _contents(cursor)
+        cursor = Cursor(source, file)
+        streams, plate_type, channels, tags = _contents(cursor)
         with_spikes = [stream for stream in streams if stream.holds_spikes]
         if streams and not with_spikes:
-            raise source.no_spikes("raw voltage", "in AxIS, saving a .spk file or a spike list")
+            raise source.no_spikes(
+                "raw voltage or field potentials", "in AxIS, saving a .spk file or a spike list"
+            )
         if not with_spikes or channels is None:
             raise source.damaged("it lacks its spikes or its channel map")
         stream = with_spikes[0]
         samples, addresses = _spike_blocks(cursor, stream)
         found = Findings(source, options, start_s=0.0, stop_s=stream.duration_s)
-        groups = _read_tags(found, cursor, tags)
+        groups = read_tags(found, cursor, tags)
     found.set_samples(samples, stream.rate_hz)
     if len(with_spikes) > 1:
         sentence = f"The file has {len(with_spikes)} sets of spikes; the first is read."
@@ -104,14 +75,38 @@ def _read(source: Source, options: ReadOptions) -> list[Findings]:
     found.index = channel_rows(addresses, known)
     if (found.index < 0).any():
         raise source.damaged("it has spikes on channels that its map lacks")
-    found.add_metadata(start_time=stream.start_time)
-    if len(channels):
-        found.add_metadata(plate_shape=[int(channels[:, 1].max()), int(channels[:, 0].max())])
+    found.add_metadata(plate_shape=_plate_shape(plate_type, channels))
+    _apply_description(found, stream)
     found.wells = {well: groups.get(well, {}) for well in found.electrodes["well"]}
     return [found]
 
 
-def _entries(cursor: _Cursor) -> Iterator[tuple[int, int]]:
+def _plate_shape(plate_type: int, channels: NDArray[np.uint8]) -> list[int] | None:
+    """The rows and columns of wells. The map may list only some of them."""
+    if not len(channels):
+        return None
+    used = channels[:, [1, 0]].max(axis=0)
+    family, number = divmod(plate_type, 16)
+    size = dict(enumerate(_PLATE_SIZES.get(family, ()))).get(number, 0)
+    return _SHAPES[size] if size in _SHAPES and (used <= _SHAPES[size]).all() else used.tolist()
+
+
+def _apply_description(found: Findings, stream: _Stream) -> None:
+    """After batch processing the header is dated to that, and only the description is right."""
+    lines = [line.partition(",") for line in reversed(stream.description.splitlines())]
+    settings = {key_of(name): value.strip(' ,"') for name, _, value in lines}
+    if "originalfiletime" not in settings:
+        found.add_metadata(start_time=stream.start_time)
+    set_metadata(found, settings, as_written=True)
+    section, last = section_s(settings), found.times_s.max(initial=0)
+    if section and (stream.duration_s is None or last > stream.duration_s):
+        start, stop = section
+        # Spikes may be timed from the start of the section, and not of the raw file.
+        offset = start if found.times_s.min(initial=start) < start - 1 else 0
+        found.start_s, found.stop_s = start - offset, stop - offset
+
+
+def _entries(cursor: Cursor) -> Iterator[tuple[int, int]]:
     """Each entry's kind and length, with the cursor at its start."""
     cursor.at = 10
     major, minor = cursor.fields("2H12x")
@@ -140,16 +135,16 @@ def _entries(cursor: _Cursor) -> Iterator[tuple[int, int]]:
         start += 1024
 
 
-def _contents(cursor: _Cursor) -> tuple[list[_Stream], NDArray[np.uint8] | None, list[range]]:
-    """The streams, the channel map, and where the newest revision of each tag lies."""
+def _contents(cursor: Cursor) -> tuple[list[_Stream], int, NDArray[np.uint8] | None, Tags]:
+    """The streams, the plate's type, the channel map, and the newest revision of each tag."""
     streams: list[_Stream] = []
-    channels = None
+    plate_type, channels = 0, None
     lengths: dict[int, int] = {}
     tags: dict[bytes, tuple[int, range]] = {}
     for kind, length in _entries(cursor):
         start = cursor.at
         if kind == _CHANNELS:
-            (count,) = cursor.fields("4xI")
+            plate_type, count = cursor.fields("2I")
             cursor.source.check_limit("electrodes", count)
             channels = np.frombuffer(cursor.take(8 * count), np.uint8).reshape(count, 8)
         elif kind == _HEADER:
@@ -159,8 +154,10 @@ def _contents(cursor: _Cursor) -> tuple[list[_Stream], NDArray[np.uint8] | None,
             streams.append(_Stream(holds_spikes, rate, date, header + 2 * samples, first))
         elif kind == _EXTENSION and streams:
             streams[-1].holds_spikes &= cursor.fields("4xH") == (_SPIKE_DATA,)
+            cursor.at += 2 * 14 + 50  # Two dates and a name.
+            streams[-1].description = as_text(cursor.take(max(start + length - cursor.at, 0)))
         elif kind == _COMBINED_HEADER:
-            streams.append(_combined_header(cursor))
+            streams.append(_combined_header(cursor, start + length))
         elif kind == _DATA:
             lengths[start] = length
         elif kind == _TAG:
@@ -170,30 +167,36 @@ def _contents(cursor: _Cursor) -> tuple[list[_Stream], NDArray[np.uint8] | None,
     for stream in streams:
         if (stream.length or 0) <= 0:
             stream.length = lengths.get(stream.start, stream.length)
-    return streams, channels, [place for _, place in tags.values()]
+    return streams, plate_type, channels, {name: place for name, (_, place) in tags.items()}
 
 
-def _combined_header(cursor: _Cursor) -> _Stream:
+def _combined_header(cursor: Cursor, end: int) -> _Stream:
     start = cursor.at
     major, minor, content, sample_type, rate = cursor.fields("4Hd8x")
     channels, sets, samples, header = cursor.fields("3I4xI")
     date = cursor.date()
     cursor.at += 3 * 14
     duration = cursor.fields("d")[0] if (major, minor) >= (1, 1) else math.nan
-    for _name_and_description in range(2):
-        cursor.string()
+    name, description = cursor.string(), cursor.string()
     first, length = cursor.fields("2q")
     cursor.check_sum(start)
-    holds_spikes = content == _SPIKE_DATA
+    if content == _SPIKE_DATA and end - cursor.at >= 8:
+        (listed,) = cursor.fields("I")
+        cursor.at += 2 * listed
+        name = cursor.string()
+    # Events in the field potential are stored just as spikes are, under another name.
+    holds_spikes = content == _SPIKE_DATA and "lfp" not in name.lower()
     usual = channels == sets == 1 and header >= _SPIKE_HEADER_BYTES and sample_type in _SAMPLE_BYTES
     if holds_spikes and not usual:
         raise cursor.source.error(f"stores its spikes in a way that we do not know. {_EXPORT}")
     known_duration = duration if 0 < duration < math.inf else None
     block_bytes = header + samples * _SAMPLE_BYTES.get(sample_type, 0)
-    return _Stream(holds_spikes, rate, date, block_bytes, first, length, known_duration)
+    return _Stream(
+        holds_spikes, rate, date, block_bytes, first, length, known_duration, description
+    )
 
 
-def _spike_blocks(cursor: _Cursor, stream: _Stream) -> tuple[NDArray[Any], NDArray[Any]]:
+def _spike_blocks(cursor: Cursor, stream: _Stream) -> tuple[NDArray[Any], NDArray[Any]]:
     """Each spike's sample number and amplifier address. The waveforms are not kept."""
     block_bytes = stream.block_bytes
     if stream.length is None or stream.length < 0 or block_bytes > _BYTES_AT_ONCE:
@@ -213,10 +216,6 @@ def _spike_blocks(cursor: _Cursor, stream: _Stream) -> tuple[NDArray[Any], NDArr
     return samples, addresses
 
 
-def _well(row: int, column: int) -> str:
-    return f"{chr(ord('A') + row - 1)}{column}"
-
-
 def _electrodes(source: Source, channels: NDArray[np.uint8]) -> tuple[NDArray[Any], pd.DataFrame]:
     """The amplifier addresses, and the electrode at each.
 
@@ -228,40 +227,8 @@ def _electrodes(source: Source, channels: NDArray[np.uint8]) -> tuple[NDArray[An
     if len(np.unique(addresses)) < len(addresses):
         raise source.damaged("its map has a channel twice")
     rows = channels.tolist()
-    wells = [_well(row[1], row[0]) for row in rows]
+    wells = [position_name(row[1], row[0]) for row in rows]
     return addresses, pd.DataFrame({"well": wells}, [f"{row[2]}{row[3]}" for row in rows])
-
-
-def _read_tags(found: Findings, cursor: _Cursor, tags: list[range]) -> dict[str, dict[str, str]]:
-    """Set the plate's barcode, and return the metadata of each well that has a tag."""
-    wells = {}
-    for tag in tags:
-        cursor.at = tag.start
-        (kind,) = cursor.fields("H34x")
-        if kind == _KEY_VALUE_TAG:
-            key, value = cursor.string(), cursor.string()
-            if key.lower() == "barcode":
-                found.add_metadata(plate=value)
-        elif kind == _WELL_TAG:
-            column, row, flags = cursor.fields("2B2xB")
-            group = _treatment(cursor, tag.stop) or ("control" if flags & 2 else "")
-            wells[_well(row, column)] = {"group": group} if group else {}
-    return wells
-
-
-def _treatment(cursor: _Cursor, end: int) -> str:
-    # Older releases end the tag before the treatment, or before its dose.
-    if end - cursor.at < 11:
-        return ""
-    cursor.at += 3
-    treatment, _comment = cursor.string(), cursor.string()
-    if end - cursor.at < 13:
-        return treatment
-    (amount, exponent), unit = cursor.fields("db"), cursor.string()
-    if not 0 < amount < math.inf:
-        return treatment
-    exponent = exponent if exponent in _PREFIXES else 0
-    return f"{treatment} {amount * 10.0**exponent:g} {_PREFIXES[exponent]}{unit}".strip()
 
 
 FORMAT = Format(

@@ -5,6 +5,8 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
+from mea_leaders.core import observed
+from mea_leaders.core.neo_bridge import names_stimuli
 from mea_leaders.io.containers.hdf5 import Node, open_hdf5, top_names
 from mea_leaders.io.findings import concatenate_trains
 from mea_leaders.io.format import Findings, Format, ReadOptions, Source
@@ -33,11 +35,15 @@ def _read(source: Source, options: ReadOptions) -> list[Findings]:
                 "file. Export its spikes as a table of time_s and electrode."
             )
         results = []
-        for name in sorted(data.names(), key=natural):
+        names = sorted(data.names(), key=natural)
+        starts_us = [data[name].attr("TimeStamp", 0) for name in names]
+        for name, start_us in zip(names, starts_us, strict=True):
             if kind := next((kind for kind in _KINDS if _spike_streams(data[name], kind)), None):
                 results.append(found := Findings(source, options, segment=name))
                 _set_spikes(found, data[name], kind)
-                _set_metadata(found, data)
+                _set_pauses(found, data[name])
+                _add_events(found, data[name])
+                _set_metadata(found, data, start_us - min(starts_us))
         if not results:
             raise source.no_spikes("raw voltage or events", "in Multi Channel Analyzer")
         return results
@@ -59,6 +65,34 @@ def _set_spikes(found: Findings, recording: Node, kind: str) -> None:
     start, duration = recording.attr("TimeStamp", 0), recording.attr("Duration", 0)
     if duration > 0:
         found.start_s, found.stop_s = start / 1e6, (start + duration) / 1e6
+
+
+def _set_pauses(found: Findings, recording: Node) -> None:
+    """A pause is a break in the stored signal. ``Duration`` includes it."""
+    stretches = []
+    for stream in recording.members("AnalogStream").values():
+        stamps, info = stream.get("ChannelDataTimeStamps"), stream.get("InfoChannel")
+        if stamps and stamps.shape[1:] == (3,) and info and info.size and "Tick" in info.fields:
+            starts, first_sample, last_sample = stamps.numbers().reshape(-1, 3).T
+            lengths = (last_sample - first_sample + 1) * int(info.numbers("Tick")[0])
+            stretches += np.column_stack([starts, starts + lengths]).tolist()
+    found.pauses = observed.gaps_between(observed.merged(stretches)) / 1e6
+
+
+def _add_events(found: Findings, recording: Node) -> None:
+    """The stimulator's streams hold stimuli. What a digital port's events mean is not stated."""
+    for stream in recording.members("EventStream").values():
+        if (info := stream.get("InfoEvent")) is None:
+            continue
+        kind, title = (str(stream.attr(name, "")) for name in ("DataSubType", "Label"))
+        listed = list(zip(info.numbers("EventID"), info.texts("Label"), strict=True))
+        events = [(stream.get(f"EventEntity_{number}"), label) for number, label in listed]
+        stored = [(entity, label) for entity, label in events if entity and entity.size]
+        # A stimulator also sends markers, which repeat its pulses.
+        pulses = [(entity, label) for entity, label in stored if "pulse" in label.lower()]
+        for entity, label in pulses or stored:
+            name = " ".join(filter(None, [kind * names_stimuli(kind), title or kind, label]))
+            found.add_events(name, np.atleast_2d(entity.read())[0] / 1e6)
 
 
 def _spike_streams(recording: Node, kind: str) -> dict[str, Node]:
@@ -115,11 +149,11 @@ def _set_electrodes(found: Findings, stream: Node, info: Node, order: Rows) -> R
     return rows
 
 
-def _set_metadata(found: Findings, data: Node) -> None:
+def _set_metadata(found: Findings, data: Node, delay_us: int) -> None:
     found.add_metadata(array=data.attr("MeaLayout") or data.attr("MeaName"))
     # .NET counts tenths of a microsecond from the year 1.
     if 6e17 < (ticks := data.attr("DateInTicks", 0)) < 1e18:
-        start = dt.datetime.min + dt.timedelta(microseconds=ticks // 10)
+        start = dt.datetime.min + dt.timedelta(microseconds=ticks // 10 + delay_us)
         found.add_metadata(start_time=start.isoformat(timespec="seconds"))
 
 

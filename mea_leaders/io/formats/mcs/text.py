@@ -81,7 +81,7 @@ def _add(sheet: Sheet, block: _Block, row: Row, numbers: Numbers, waveforms: boo
 def _read_experimenter(sheet: Sheet, options: ReadOptions) -> list[Findings]:
     rows = sheet.rows()
     if not any(" ".join(row.cells).lower().startswith("instantaneous param") for row in rows):
-        raise sheet.error(
+        raise sheet.not_spikes(
             "has no Instantaneous Parameters, so it holds counts but no spike times. Export it "
             "again from the Spike Analyzer with them."
         )
@@ -143,7 +143,7 @@ def _summaries(
 def _read_datatool(sheet: Sheet, options: ReadOptions) -> list[Findings]:
     headers = [row for row in sheet.sample if row.cells[0].lower() == "t"]
     if headers and not any(cell.lower().startswith("spike") for cell in headers[0].cells):
-        raise sheet.error(RAW_VOLTAGE)
+        raise sheet.not_spikes(RAW_VOLTAGE)
     blocks, section = _blocks(sheet, sheet.rows(), waveforms=True)
     if section is not None:
         raise sheet.damaged(section.line, "is neither a spike nor a heading")

@@ -21,7 +21,8 @@ class _Train(NamedTuple):
     """Counted from 1, as in MATLAB and in SpyCode's text files."""
     length: int
     rate_hz: float | None
-    artifacts: int
+    artifacts: NDArray[Any]
+    """The samples at which a stimulus was detected."""
 
 
 def _train(member: Source) -> _Train | None:
@@ -37,7 +38,7 @@ def _train(member: Source) -> _Train | None:
             raise member.damaged(f"its {_TRAIN} is not a column with a row per sample")
         rate = scalar(variables.get("fs")) or scalar(fields(variables.get("pars")).get("FS"))
         artifacts = variables["artifact"].vector() if "artifact" in variables else None
-        marked = 0 if artifacts is None else int(np.count_nonzero(artifacts))
+        marked = np.empty(0) if artifacts is None else artifacts[artifacts > 0]
         return _Train(rows + 1.0, length, float(rate) if rate else None, marked)
 
 
@@ -103,9 +104,9 @@ def _set_spikes(found: Findings, trains: dict[str, _Train]) -> None:
     if len(lengths) > 1:
         sentence = "The electrodes' files differ in length; the longest gives the window."
         found.note("window_assumed", sentence)
-    if artifacts := max(train.artifacts for train in trains.values()):
-        sentence = f"The files mark {artifacts:,} stimuli; the spikes around them are kept."
-        found.note("stimuli_ignored", sentence)
+    # Each electrode detects the same stimuli, a few samples apart.
+    artifacts = max((train.artifacts for train in trains.values()), key=len)
+    found.add_stimuli(artifacts / found.metadata["sampling_rate_hz"])
 
 
 FORMAT = Format("spycode-mat", "SpyCode folder of .mat peak trains", _recognises, _read)

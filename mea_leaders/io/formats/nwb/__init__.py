@@ -1,0 +1,1 @@
+"""Neurodata Without Borders: units tables, with their observed time and stimuli."""
