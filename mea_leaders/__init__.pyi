@@ -10,12 +10,14 @@ from .analysis.bursts.growth import preburst_growth as preburst_growth
 from .analysis.bursts.parameters import BurstParams as BurstParams
 from .analysis.groups.comparison import compare_groups as compare_groups
 from .analysis.groups.comparison import development_curves as development_curves
+from .analysis.leaders.connectivity import connectivity as connectivity
 from .analysis.leaders.leadership import Leaders as Leaders
 from .analysis.leaders.leadership import find_leaders as find_leaders
 from .analysis.leaders.wiring import explain_leaders as explain_leaders
 from .analysis.leaders.wiring import neurons_behind as neurons_behind
 from .analysis.propagation.locality import locality as locality
 from .analysis.propagation.order import firing_order as firing_order
+from .analysis.propagation.origins import burst_origins as burst_origins
 from .analysis.propagation.prediction import predict_bursts as predict_bursts
 from .analysis.propagation.signatures import leader_signatures as leader_signatures
 from .analysis.screens.published import endpoints as endpoints

@@ -103,8 +103,9 @@ def by_length():
         print(table.groupby(key).agg({"cultures": "sum", "false": "sum", "power": "mean"}))
 
 
-def strength(seeds=40):
+def strength(seeds=100):
     for settings in ({}, {"electrodes": 16, "background_hz": 1}, {"leaders": 0}):
+        settings["culture_seed"] = 1
         for episodes in (60, 600):
             make = partial(
                 ml.simulators.planted, burst_rate_hz=episodes / 900, **{"leaders": 1} | settings

@@ -39,6 +39,9 @@ def report(
         str | None,
         Option(metavar="axion|epa|epa-2014", help="Also write this publisher's measures."),
     ] = None,
+    connectivity: Annotated[
+        bool, Option("--connectivity", help="Also find the pairs of electrodes that fire together.")
+    ] = False,
     tables_only: Annotated[
         bool, Option("--tables-only", help="Write the CSV files and run.json alone.")
     ] = False,
@@ -70,6 +73,7 @@ def report(
             epoch=o.with_unit(epoch, "s"),
             manifest=manifest,
             endpoints=endpoints,
+            connectivity=connectivity,
             tables_only=tables_only,
             figures=figures,
             jobs=jobs,

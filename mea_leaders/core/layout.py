@@ -190,3 +190,10 @@ def _from_file(path: Path) -> Layout:
     if not places:
         raise ParameterError(f"layout {path}: has no electrodes. Add a row for each.")
     return Layout(str(path), tuple(places), np.array(list(places.values())))
+
+
+def usual_spacing(positions: Floats) -> float:
+    """The median distance to the nearest other place, among at least two distinct positions."""
+    places = np.unique(positions @ [1, 1j])
+    distances = np.abs(places[:: -(-len(places) // 48), None] - places)
+    return float(np.median(np.partition(distances, 1, axis=1)[:, 1]))

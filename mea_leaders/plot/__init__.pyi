@@ -20,6 +20,8 @@ from .propagation.locality import follower_map as follower_map
 from .propagation.locality import information_by_distance as information_by_distance
 from .propagation.order import first_to_fire as first_to_fire
 from .propagation.order import rank_against_rate as rank_against_rate
+from .propagation.origins import latency_map as latency_map
+from .propagation.origins import origin_map as origin_map
 from .propagation.prediction import burst_probability as burst_probability
 from .propagation.signatures import signature_matrix as signature_matrix
 from .spikes.firing import firing_regularity as firing_regularity

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
 from mea_leaders.analysis.arguments import AnalysisInput
 from mea_leaders.analysis.leaders.leadership import Leaders, as_leaders
 from mea_leaders.analysis.leaders.scores import SCORE_THRESHOLD
-from mea_leaders.core.recording import Recording
+from mea_leaders.plot.chart.array_map import ArrayMap
 from mea_leaders.plot.chart.draw import Axes, draw
+from mea_leaders.plot.chart.electrode_dots import electrode_dots
 from mea_leaders.plot.chart.model import (
     BLACK,
     GREY,
@@ -25,12 +24,10 @@ from mea_leaders.plot.chart.model import (
 )
 
 _MOST_RANKED = 14
-# In points: about the width of the map, and the smallest marker that is easy to see.
-_MAP_POINTS, _SMALLEST_CLEAR = 215, 3.0
 
 
 def leader_map(leaders: AnalysisInput, *, ax: Axes | None = None) -> Axes:
-    """Draw the array, coloured by the share of bursts that each electrode opens.
+    """Draw the array, coloured by the share of episodes that each electrode opens beyond chance.
 
     Parameters
     ----------
@@ -49,7 +46,7 @@ def leader_map(leaders: AnalysisInput, *, ax: Axes | None = None) -> Axes:
     >>> import mea_leaders as ml
     >>> leaders = ml.find_leaders(ml.simulators.planted())
     >>> ml.plot.leader_map(leaders).get_title()
-    'Who opens the bursts'
+    'Who opens the episodes'
     """
     return draw(map_chart(as_leaders(leaders)), ax)
 
@@ -110,43 +107,18 @@ def charts(leaders: Leaders) -> list[Chart]:
 
 
 def map_chart(leaders: Leaders) -> Chart:
-    """The array, coloured by the share of the bursts that each electrode opens."""
+    """The array, coloured by the share of the episodes that each electrode opens beyond chance."""
     recording, columns = leaders.bursts.recording, leaders.electrode_columns()
-    title = "Who opens the bursts"
+    title = "Who opens the episodes"
     if not recording.n_electrodes:
         return Chart(title, "", empty="The recording has no electrodes.")
-    xy, pitch = _places(recording)
-    shown = np.isfinite(xy).all(axis=1)
-    margin = max(0.7 * pitch, 0.025 * np.ptp(xy[shown], axis=0).max())
-    low, high = xy[shown].min(axis=0) - margin, xy[shown].max(axis=0) + margin
-    pitch_points = _MAP_POINTS * pitch / (high - low).max()
-    smallest = 1.2 if shown.sum() > 2000 else _SMALLEST_CLEAR
-    size = float(np.clip(0.72 * pitch_points, smallest, 26))
-    labels = recording.labels.tolist()
-    percent = 100 * columns["bursts_opened"] / (leaders.n_tested or np.nan)
-    percent[recording.spike_counts == 0] = np.nan
-    # Labels are written on the markers only if the longest one fits.
-    texts = labels if size >= 4.4 * max(map(len, labels)) + 3 else None
-    layers = [Points(xy[:, 0], xy[:, 1], size=size, values=percent, texts=texts, keys=labels)]
-    if _SMALLEST_CLEAR <= size <= 5:  # These have no outline, and pale ones would not show.
-        layers.insert(0, Points(xy[:, 0], xy[:, 1], color=GREY, size=size + 0.8))
-    for chosen, label, color in _kinds(columns)[:2]:
-        if chosen.any():
-            x_um, y_um = xy[chosen].T
-            layers.append(Points(x_um, y_um, label, color, "ring", ring_size(size)))
+    array, percent = ArrayMap(recording), 100 * np.maximum(columns["excess_share"], 0)
+    layers = array.values(percent, largest=True) + array.rings(*_kinds(columns)[0])
     caption = (
-        "Darker electrodes open more of the episodes; grey ones have no value. A doubtful "
-        "first spike shares its credit, which understates leaders here."
+        "Darker electrodes open more episodes than their firing explains. Grey ones have no value."
     )
-    if recording.positions is None:
-        caption += " Positions are unknown, so this is not the array: electrodes are in list order."
-        x, y = (Axis("", low[i], high[i], names=(), reverse=bool(i)) for i in (0, 1))
-    else:
-        x, y = (Axis(f"{name} (µm)", low[i], high[i]) for i, name in enumerate("xy"))
-        if not shown.all():
-            caption += f" Not shown: {np.count_nonzero(~shown):,} with no position."
-    colors = ColorScale("credit for bursts (%)", 0, max(5.0, np.nanmax(np.append(percent, 0))))
-    return Chart(title, caption, x, y, layers, colors, equal_aspect=True)
+    colors = ColorScale("excess share of episodes (%)", 0, np.nanmax(np.append(percent, 15)))
+    return array.chart(title, caption, layers, colors)
 
 
 def strength_chart(leaders: Leaders) -> Chart:
@@ -167,10 +139,10 @@ def strength_chart(leaders: Leaders) -> Chart:
             layers.append(Points(at, y, label, color, size=7, low=low, high=high, keys=keys))
     return Chart(
         title,
-        "The share of bursts that an electrode opens beyond what its firing explains, with its 95% "
-        "interval, for the strongest electrodes. Zero is no leadership.",
+        "The share of episodes that an electrode opens beyond what its firing explains, with its "
+        "95% interval, for the strongest electrodes. Zero is no leadership.",
         Axis("electrode", names=labels.tolist()),
-        Axis("excess share of bursts (%)"),
+        Axis("excess share of episodes (%)"),
         layers,
     )
 
@@ -181,24 +153,18 @@ def score_chart(leaders: Leaders) -> Chart:
     known = np.isfinite(columns["score"]) & (columns["rate_hz"] > 0)
     if not known.any():
         return Chart(title, "", empty=" ".join(leaders.notes[:1]) or "No electrode has a score.")
-    labels = leaders.bursts.recording.labels.to_numpy()
+    recording = leaders.bursts.recording
     layers: list[Layer] = [Rule(y=SCORE_THRESHOLD, label="threshold", color=BLACK)]
     for chosen, label, color in reversed(_kinds(columns)):
         if (rows := chosen & known).any():
-            x, y = columns["rate_hz"][rows], columns["score"][rows]
-            size = 6 if len(labels) < 300 else 3
-            layers.append(Points(x, y, label, color, size=size, keys=labels[rows].tolist()))
+            scores = np.where(rows, columns["score"], np.nan)
+            layers += electrode_dots(recording, columns["rate_hz"], scores, label, color)
     caption = (
         "How many standard deviations more bursts an electrode triggers than its rate predicts."
     )
     if infinite := np.count_nonzero(np.isinf(columns["score"])):
         caption += f" Not shown: {infinite:,} with an infinite score, having no quiet spikes."
     return Chart(title, caption, Axis("rate (spikes/s)", log=True), Axis("score α"), layers)
-
-
-def ring_size(marker_size: float) -> float:
-    """The diameter, in points, of a ring around one of the map's markers."""
-    return max(marker_size + 3.5, 7)
 
 
 def _kinds(columns: dict[str, NDArray]) -> list[tuple[NDArray[np.bool_], str, str]]:
@@ -209,21 +175,3 @@ def _kinds(columns: dict[str, NDArray]) -> list[tuple[NDArray[np.bool_], str, st
         (by_rule & ~confirmed, "paper's rule only", BLACK),
         (~by_rule & ~confirmed, "other", GREY),
     ]
-
-
-def _places(recording: Recording) -> tuple[NDArray[np.float64], float]:
-    """Where to draw each electrode, and the usual distance between neighbours."""
-    from scipy.spatial import KDTree
-
-    xy, n = recording.positions, recording.n_electrodes
-    if xy is None:
-        rows, columns = np.divmod(np.arange(n), math.ceil(math.sqrt(n)))
-        return np.column_stack([columns, rows]).astype(float), 1.0
-    known = np.flatnonzero(np.isfinite(xy).all(axis=1))
-    sites, site, units = np.unique(xy[known], axis=0, return_inverse=True, return_counts=True)
-    pitch = float(np.median(KDTree(sites).query(sites, 2)[0][:, 1])) if len(sites) > 1 else 100.0
-    # Sorted units of one electrode would hide each other, so they are set round it.
-    for crowded in np.flatnonzero(units > 1):
-        angle = np.linspace(0, 2 * np.pi, units[crowded], endpoint=False)
-        xy[known[site == crowded]] += pitch / 4 * np.column_stack([np.cos(angle), np.sin(angle)])
-    return xy, pitch / (2 if units.max() > 1 else 1)

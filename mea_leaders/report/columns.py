@@ -8,10 +8,12 @@ from mea_leaders.analysis.bursts.episodes import EPISODE_COLUMNS, Episodes
 from mea_leaders.analysis.bursts.growth import Growth
 from mea_leaders.analysis.groups.comparison import COMPARISON_COLUMNS
 from mea_leaders.analysis.groups.pooled import POOLED_COLUMNS
+from mea_leaders.analysis.leaders.connectivity import CONNECTION_COLUMNS, Connectivity
 from mea_leaders.analysis.leaders.leadership import Leaders
 from mea_leaders.analysis.leaders.wiring import Wiring
 from mea_leaders.analysis.propagation.locality import Locality
 from mea_leaders.analysis.propagation.order import FiringOrder
+from mea_leaders.analysis.propagation.origins import FRONT_COLUMNS, ORIGIN_COLUMNS, Origins
 from mea_leaders.analysis.propagation.prediction import Prediction
 from mea_leaders.analysis.propagation.signatures import Signatures
 from mea_leaders.analysis.screens.published import ENDPOINT_COLUMNS
@@ -26,8 +28,9 @@ from mea_leaders.core.column import Column, by_name
 from mea_leaders.core.doses import TREATMENT_COLUMNS
 
 _RESULTS = (
-    Bursts, Episodes, Leaders, TriggerChange, Wiring, Locality, SlidingLeaders, Signatures,
-    Prediction, FiringOrder, Growth, Activity, ElectrodeStatistics, Synchrony, Quality,
+    Bursts, Episodes, Leaders, TriggerChange, Wiring, Origins, Connectivity, Locality,
+    SlidingLeaders, Signatures, Prediction, FiringOrder, Growth, Activity,
+    ElectrodeStatistics, Synchrony, Quality,
 )  # fmt: skip
 
 _RECORDING = Column("recording", "Recording", "The recording's name in every table.")
@@ -68,7 +71,9 @@ _TABLES: dict[str, Iterable[Column]] = {
         *(column for result in _RESULTS for column in result.ELECTRODE_COLUMNS),
     ),
     "bursts": (_RECORDING, *BURST_COLUMNS),
-    "episodes": (_RECORDING, *EPISODE_COLUMNS),
+    "episodes": (_RECORDING, *EPISODE_COLUMNS, *FRONT_COLUMNS),
+    "origins": (_RECORDING, *ORIGIN_COLUMNS),
+    "connections": (_RECORDING, *CONNECTION_COLUMNS),
     "groups": (
         _GROUP,
         Column("cultures", "Cultures", "The cultures in the group, which are its units."),

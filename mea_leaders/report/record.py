@@ -23,13 +23,15 @@ class Record:
     """The same for each epoch, after the hours from the recording's start."""
     pooled: dict[str, Columns]
     """The tables that are pooled over a group."""
-    tables: dict[str, tuple[str, list[str]]]
-    """For each long table, such as ``bursts``: the file with its rows, and their columns."""
+    tables: dict[str, tuple[str, list[str], int]]
+    """For each long table, such as ``bursts``: its file, its columns, its length."""
     page: str
     common: dict[str, Any]
     """The values of its row that differ under the study's common definition of a burst."""
     routed: bool
     """Whether its electrodes are a selection, so that any others were not observed."""
+    origins: list[tuple[float, float, float]]
+    """The x, y and radius of each confirmed origin, in µm."""
     endpoints: dict[str, Any] = field(default_factory=dict)
     """Its measures in ``endpoints.csv``, if they were asked for."""
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,7 +34,7 @@ from mea_leaders.report.record import Record
 from mea_leaders.report.tables import Sheet
 from mea_leaders.utils.words import count
 
-TABLES = ("recordings", "electrodes", "bursts", "episodes", "groups", "problems")
+TABLES = ("recordings", "electrodes", "bursts", "episodes", "origins", "groups", "problems")
 # Every measure that is tested costs the others power, so these are few.
 _COMPARED = "leader_strength burst_rate_hz array_rate_hz burst_duration_ms in_burst_share mean_sttc"
 MEASURES = titles("recordings", _COMPARED.split())
@@ -155,6 +156,23 @@ class StudyResults:
             rows.append(row | {"notes": " ".join(notes)})
         return rows
 
+    def lasting_origins(self, cultures: Iterable[str]) -> str:
+        """A sentence on whether origins are found again, or none if none could be."""
+        found_again = []
+        for culture in cultures:
+            own = [r for r in self.cultures[culture] if r.row["confirmed_origins"] is not None]
+            for earlier, later in pairwise(own):
+                found_again += [
+                    any(math.hypot(x - u, y - v) <= max(radius, r) for u, v, r in later.origins)
+                    for x, y, radius in earlier.origins
+                ]
+        if not found_again:
+            return ""
+        return (
+            f"{sum(found_again):,} of {count(len(found_again), 'confirmed origin')} are confirmed "
+            "again at the same place in the culture's next recording."
+        )
+
     def answer(self) -> str:
         """The study's finding, in a sentence or two."""
         if len(self.records) == 1:
@@ -184,9 +202,7 @@ class StudyResults:
         failed = [{"source": source, "problem": problem} for source, problem in problems.items()]
         sheets = {
             "recordings": Sheet.of_rows(rows, [*first, *last]),
-            "electrodes": self._long_sheet("electrodes", files),
-            "bursts": self._long_sheet("bursts", files),
-            "episodes": self._long_sheet("episodes", files),
+            **{table: self._long_sheet(table, files) for table in self.records[0].tables},
             "groups": Sheet.of_rows(self.group_rows),
             "problems": Sheet.of_rows(failed, ["source", "problem"]),
         }
@@ -204,7 +220,7 @@ class StudyResults:
 
     def _long_sheet(self, table: str, files: Mapping[str, Path]) -> Sheet:
         header = dict.fromkeys(name for record in self.records for name in record.tables[table][1])
-        rows = sum(record.row[table] for record in self.records)
+        rows = sum(record.tables[table][2] for record in self.records)
         return Sheet(list(header), lambda: (r.rows(table, files) for r in self.records), rows)
 
     @cached_property

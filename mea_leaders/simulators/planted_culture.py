@@ -24,6 +24,7 @@ Spikes = tuple[NDArray[np.float64], NDArray[np.int64]]
 
 _MOST_SPIKES = 300_000_000
 _PITCH_UM = 200.0
+_FRONT_JITTER_S = 0.003
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,13 @@ class PlantedParameters(Parameters):
     wave_pause_ms: float | None = parameter(
         None, "typical pause before a reverberation; they then vary in number and fade", above=0
     )
+    speed_mm_per_s: float | None = parameter(
+        None, "bursts travel from their start as a front of this speed", above=0
+    )
+    origins: int = parameter(0, "places at which fronts start repeatedly", at_least=0, at_most=20)
+    origin_share: float = parameter(
+        0.35, "share of the bursts that start at each origin", at_least=0, at_most=1
+    )
     half_life_h: float | None = parameter(None, "half-life of a leader's tenure", at_least=0.01)
     age_days: float | None = parameter(
         None, "age of the culture at this recording", at_least=0, at_most=1000
@@ -78,6 +86,12 @@ class PlantedParameters(Parameters):
                 f"{self.leaders} leaders cannot each open {self.leader_share:.0%} of the bursts: "
                 "leaders × leader_share must be at most 1."
             )
+        if self.origins and self.speed_mm_per_s is None:
+            raise ParameterError("origins needs speed_mm_per_s, such as 40.")
+        if self.leaders * self.leader_share + self.origins * self.origin_share > 1 + 1e-9:
+            raise ParameterError(
+                "leaders × leader_share + origins × origin_share must be at most 1. Lower one."
+            )
         if self.half_life_h is not None and self.age_days is None:
             raise ParameterError(
                 "half_life_h needs age_days. Simulate one recording for each age, "
@@ -92,6 +106,7 @@ MODEL = Model(
         "noise": {"burst_rate_hz": 0, "leaders": 0},
         "leaderless": {"leaders": 0},
         "rich": {"locality_um": 300, "signature": 0.3, "superburst_share": 0.15},
+        "origins": {"speed_mm_per_s": 40, "origins": 2, "leaders": 0, "burst_rate_hz": 120 / 900},
         "episodes": {
             "burst_rate_hz": 0.1,
             "superburst_share": 0.9,
@@ -122,11 +137,12 @@ def planted(
     probability ``leaders × leader_share``; otherwise, like every aborted burst, by an electrode
     drawn by its background activity. The electrode table has the truth in ``planted_leader``, and
     ``metadata["planted_bursts"]`` lists each burst's trigger, times and whether it reverberates.
+    Any origins are in ``metadata["planted_origins_um"]``.
 
     Parameters
     ----------
     preset
-        ``"noise"``, ``"leaderless"``, ``"rich"`` or ``"episodes"``.
+        ``"noise"``, ``"leaderless"``, ``"rich"``, ``"episodes"`` or ``"origins"``.
     config
         A TOML set-up file, which overrides the preset.
     duration
@@ -166,7 +182,8 @@ def planted(
     rng = np.random.default_rng([setup.seed, 1])
 
     parts, truth = [culture.background(length, rng)], []
-    starts, is_burst = _schedule(p, length, rng)
+    crossing_s = culture.delays(culture.corner).max()
+    starts, is_burst = _schedule(p, length, crossing_s, rng)
     for number, (start, bursts) in enumerate(zip(starts, is_burst, strict=True)):
         if not bursts:
             parts.append(culture.preburst(start, culture.ordinary_trigger(rng), rng))
@@ -189,6 +206,7 @@ def planted(
     metadata = {
         "simulation": setup.as_dict(),
         "planted_bursts": {name: [row[i] for row in truth] for i, name in enumerate(columns)},
+        **({"planted_origins_um": culture.origins.tolist()} if p.origins else {}),
         **({} if p.age_days is None else {"age_days": p.age_days}),
     }
     return Recording(
@@ -210,6 +228,28 @@ class _Culture:
         self.event_shares = self.events / self.events.sum()
         self.leaders = self._leaders_today(rng)
         self.gains = {leader: self._signature(leader) for leader in self.leaders}
+        self.corner, self.size = layout.positions.min(axis=0), np.ptp(layout.positions, axis=0)
+        self.origins = self._spread_origins(np.random.default_rng([seed, 3]))
+
+    def _spread_origins(self, rng: np.random.Generator) -> NDArray[np.float64]:
+        """Places evenly spaced on a ring round the middle of the array."""
+        angles = 2 * np.pi * (rng.random() + np.arange(self.p.origins) / max(1, self.p.origins))
+        ring = 0.5 + 0.3 * np.column_stack([np.cos(angles), np.sin(angles)])
+        return self.corner + self.size * ring
+
+    def delays(self, place: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The seconds in which a front from this place reaches each electrode."""
+        distance_mm = np.hypot(*(self.layout.positions - place).T) / 1e3
+        return distance_mm / (self.p.speed_mm_per_s or np.inf)
+
+    def front(self, leader: int | None, rng: np.random.Generator) -> NDArray[np.float64]:
+        """The ``delays`` of a front that starts at its leader, at an origin, or anywhere."""
+        if leader is not None:
+            return self.delays(self.layout.positions[leader])
+        draw = rng.random() * (1 - self.p.leaders * self.p.leader_share)
+        if draw < self.p.origins * self.p.origin_share:
+            return self.delays(self.origins[rng.integers(self.p.origins)])
+        return self.delays(self.corner + self.size * rng.random(2))
 
     def _leaders_today(self, rng: np.random.Generator) -> list[int]:
         """Leaders are replaced at exponential times from age 0 on, each by a non-leader."""
@@ -275,6 +315,11 @@ class _Culture:
         trigger = self.leaders[rng.integers(p.leaders)] if led else self.ordinary_trigger(rng)
         early_times, early_index = self.preburst(start, trigger, rng)
         onset = early_times[-1] + rng.uniform(0.2, 1) * p.preburst_interval_ms / 1e3
+        if p.speed_mm_per_s:
+            # The front takes the place of the pre-burst. Only a leader fires ahead of it.
+            delays = self.front(trigger if led else None, rng)
+            trigger, onset = int(delays.argmin()), start + p.preburst_interval_ms / 1e3
+            early_times, early_index = early_times[: int(led)], early_index[: int(led)]
         mean = p.burst_spikes * rng.lognormal(-0.02, 0.2) * self.gains.get(trigger, 1.0)
         if p.wave_pause_ms:
             mean *= (1 + 0.7**wave) / 2
@@ -282,6 +327,11 @@ class _Culture:
         index = np.repeat(np.arange(self.n), counts)
         # A quick rise and a slower fall.
         times = onset + rng.beta(1.5, 3, len(index)) * p.burst_ms / 1e3
+        if p.speed_mm_per_s:
+            # An electrode's first spike comes with the front.
+            firsts = (np.cumsum(counts) - counts)[counts > 0]
+            times[firsts] = onset + rng.exponential(_FRONT_JITTER_S, len(firsts))
+            times += delays[index]
         end = float(times.max(initial=onset))
         spikes = np.append(early_times, times), np.append(early_index, index)
         return spikes, (self.layout.labels[trigger], float(start), float(onset), end, reverberation)
@@ -322,12 +372,12 @@ def _pause_range_s(p: PlantedParameters) -> tuple[float, float]:
 
 
 def _schedule(
-    p: PlantedParameters, length: float, rng: np.random.Generator
+    p: PlantedParameters, length: float, crossing_s: float, rng: np.random.Generator
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """When bursts and aborted bursts start: at random, but each in a slot of its own."""
     preburst_s = 2 * p.preburst_spikes * p.preburst_interval_ms / 1e3 + 0.1
     echoes = _most_reverberations(p) if p.superburst_share else 0
-    burst_s = (1 + echoes) * (preburst_s + p.burst_ms / 1e3) + 0.1
+    burst_s = (1 + echoes) * (preburst_s + p.burst_ms / 1e3 + crossing_s) + 0.1
     if p.wave_pause_ms and echoes:
         # The pauses, and a silence after the episode that is clearly longer than any of them.
         burst_s += (echoes + 10) * p.wave_pause_ms / 1e3

@@ -7,10 +7,12 @@ import quantities as pq
 
 from mea_leaders.analysis.bursts.activity import activity_statistics
 from mea_leaders.analysis.bursts.growth import preburst_growth
+from mea_leaders.analysis.leaders.connectivity import connectivity
 from mea_leaders.analysis.leaders.leadership import Leaders
 from mea_leaders.analysis.leaders.wiring import explain_leaders, has_wiring
 from mea_leaders.analysis.propagation.locality import locality
 from mea_leaders.analysis.propagation.order import firing_order
+from mea_leaders.analysis.propagation.origins import burst_origins
 from mea_leaders.analysis.propagation.prediction import predict_bursts
 from mea_leaders.analysis.propagation.signatures import leader_signatures
 from mea_leaders.analysis.result import Result
@@ -19,11 +21,12 @@ from mea_leaders.analysis.spikes.quality import flag_electrodes
 from mea_leaders.analysis.spikes.synchrony import sttc
 from mea_leaders.analysis.stability.change import trigger_change
 from mea_leaders.analysis.stability.windows import sliding_leaders
+from mea_leaders.plot import connectivity as connectivity_plots
 from mea_leaders.plot.bursts import activity, growth
 from mea_leaders.plot.chart.model import Chart
 from mea_leaders.plot.models import wiring
 from mea_leaders.plot.propagation import locality as locality_plots
-from mea_leaders.plot.propagation import order, prediction, signatures
+from mea_leaders.plot.propagation import order, origins, prediction, signatures
 from mea_leaders.plot.spikes import firing, quality, synchrony
 from mea_leaders.plot.stability import change, windows
 from mea_leaders.workflows.settings import Settings
@@ -48,9 +51,15 @@ def _of_model_neurons(leaders: Leaders, _: Settings) -> Result | None:
     return explain_leaders(leaders) if has_wiring(leaders.bursts.recording) else None
 
 
+def _graph(leaders: Leaders, settings: Settings) -> Result | None:
+    return connectivity(leaders, seed=settings.seed) if settings.connectivity else None
+
+
 ANALYSES = (
     Analysis("Before and after", _around_event, lambda result: [change.change_chart(result)]),
     Analysis("What makes a leader", _of_model_neurons, wiring.charts),
+    Analysis("Origins", lambda x, _: burst_origins(x), origins.charts),
+    Analysis("Connectivity", _graph, connectivity_plots.charts),
     Analysis("Locality", lambda x, s: locality(x, seed=s.seed), locality_plots.charts),
     Analysis("Stability", lambda x, _: sliding_leaders(x), windows.charts),
     Analysis("Signatures", lambda x, s: leader_signatures(x, seed=s.seed), signatures.charts),

@@ -23,6 +23,7 @@ class Settings:
     seed: int = 0
     episode_gap_ms: float | None = None
     """None where it is chosen from the data."""
+    connectivity: bool = False
     endpoints: str | None = None
 
     def __post_init__(self) -> None:

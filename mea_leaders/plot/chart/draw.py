@@ -126,7 +126,7 @@ def _draw_heatmap(ax: Axes, layer: Heatmap, chart: Chart) -> None:
     values = np.asarray(layer.values, dtype=float)
     colormap = colormaps[scale.colormap].with_extremes(bad=MISSING)
     style: dict[str, Any] = {"aspect": "auto", "origin": "lower", "interpolation": "nearest"}
-    ax.imshow(values, cmap=colormap, vmin=scale.low, vmax=scale.high, **style)
+    ax.imshow(values, cmap=colormap, vmin=scale.low, vmax=scale.high, extent=layer.edges, **style)
     for row, texts in enumerate(layer.texts or ()):
         for column, fill in enumerate(scale_colors(values[row], scale)):
             text = _literal(texts[column])

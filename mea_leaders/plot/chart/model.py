@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 # The palette of Okabe and Ito, which stays distinct under every common colour blindness.
@@ -70,6 +71,13 @@ class Heatmap:
 
     values: ArrayLike
     texts: Sequence[Sequence[str]] | None = None
+    extent: tuple[float, float, float, float] | None = None
+    """Its left, right, bottom and top edge, to put it elsewhere."""
+
+    @property
+    def edges(self) -> tuple[float, float, float, float]:
+        rows, columns = np.shape(self.values)
+        return self.extent or (-0.5, columns - 0.5, -0.5, rows - 0.5)
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,9 +102,8 @@ def chart_scales(chart: Chart) -> tuple[Scale, Scale]:
                 x_edges.extend(np.add(layer.x, side * layer.width) for side in (-0.6, 0.6))
                 y_edges.extend([0, 1.05 * np.asarray(layer.y, dtype=float)])
             case Heatmap():
-                rows, columns = np.shape(layer.values)
-                x_edges.append([-0.5, columns - 0.5])
-                y_edges.append([-0.5, rows - 0.5])
+                x_edges.append(layer.edges[:2])
+                y_edges.append(layer.edges[2:])
             case Rule():
                 x.extend([] if layer.x is None else [layer.x])
                 y.extend([] if layer.y is None else [layer.y])

@@ -3,7 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 
 import numpy as np
@@ -15,7 +15,6 @@ from mea_leaders.plot.chart.model import Bars, Chart, ColorScale, Heatmap, Layer
 from mea_leaders.plot.chart.scales import Scale, chart_scales, linear_ticks
 
 _WIDTH, _HEIGHT = 480, 330
-_MOST_MARKERS = 5000
 _CHARACTER_WIDTH = 7.2  # in a tick label
 
 
@@ -155,19 +154,12 @@ def _points(layer: Points, chart: Chart, x: Scale, y: Scale) -> Iterator[str]:
         ticks = "".join(f"M{a:.1f} {b - size / 2:.1f}v{size:.1f}" for a, b in shown)
         yield f'<path d="{ticks}" stroke="{layer.color}" stroke-width=".8"/>'
         return
-    # Of very many markers, those on one spot give way to that with the largest value.
-    rows: Iterable[int] = range(len(px))
-    if len(px) > _MOST_MARKERS:
-        strength = np.zeros(len(px)) if layer.values is None else np.nan_to_num(layer.values)
-        spots = np.rint(np.nan_to_num([px, py]) / 2).T.tolist()
-        rows = {tuple(spots[i]): i for i in np.argsort(strength, kind="stable")}.values()
     fills: Sequence[str] = [layer.color] * len(px)
     edge = ""
     if layer.values is not None and chart.colors:
         fills = scale_colors(layer.values, chart.colors)
         edge = ' stroke="#888" stroke-width=".6"' * (layer.size > 5)
-    for i in rows:
-        a, b = px[i], py[i]
+    for i, (a, b) in enumerate(zip(px, py, strict=True)):
         if not math.isfinite(a + b):
             continue
         key = "" if layer.keys is None else f' data-electrode="{escape(layer.keys[i])}"'
@@ -197,8 +189,7 @@ def _heatmap(layer: Heatmap, scale: ColorScale, x: Scale, y: Scale) -> Iterator[
     values = np.asarray(layer.values, dtype=float)
     if not values.size:
         return
-    rows, columns = values.shape
-    (x0, x1), (y0, y1) = x([-0.5, columns - 0.5]), y([-0.5, rows - 0.5])
+    (x0, x1), (y0, y1) = x(layer.edges[:2]), y(layer.edges[2:])
     shown = values[:: 1 if y0 < y1 else -1, :: 1 if x0 < x1 else -1]
     yield _image(shown, scale, min(x0, x1), min(y0, y1), abs(x1 - x0), abs(y1 - y0))
     for row, texts in enumerate(() if layer.texts is None else layer.texts):

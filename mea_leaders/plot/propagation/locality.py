@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from mea_leaders.analysis.groups.pooled import Pooled
 from mea_leaders.analysis.propagation.locality import PHASES, Locality
+from mea_leaders.plot.chart.array_map import ArrayMap
 from mea_leaders.plot.chart.draw import Axes, draw
 from mea_leaders.plot.chart.model import (
     BLUE,
@@ -24,7 +23,6 @@ from mea_leaders.plot.chart.model import (
     Points,
     Rule,
 )
-from mea_leaders.plot.leaders import map_chart, ring_size
 from mea_leaders.utils.errors import unknown_name
 
 _COLORS = {"preburst": BLUE, "burst": VERMILION, "aborted": GREEN}
@@ -133,23 +131,15 @@ def information_chart(result: Locality, phase: str) -> Chart:
 
 def follower_chart(result: Locality, leader: str) -> Chart:
     """The map of leaders, coloured instead by who fires in this leader's pre-bursts."""
-    array, percent = map_chart(result.leaders), 100 * result.followers[leader]
+    array, percent = ArrayMap(result.leaders.bursts.recording), 100 * result.followers[leader]
     own = percent.index == leader
-    dots = replace(cast(Points, array.layers[0]), values=percent.mask(own).to_numpy())
-    x, y = np.asarray(dots.x)[own], np.asarray(dots.y)[own]
     caption = (
         "Darker electrodes fire in more of the pre-bursts that the ringed leader opens. A dark "
         "patch round it means that it recruits its neighbours first."
     )
-    if result.leaders.bursts.recording.positions is None:
-        caption += " Positions are unknown, so electrodes are in list order."
-    return replace(
-        array,
-        title=f"Who fires with leader {leader}",
-        caption=caption,
-        layers=[dots, Points(x, y, "", VERMILION, marker="ring", size=ring_size(dots.size))],
-        colors=ColorScale("pre-bursts joined (%)", 0, max(10.0, percent[~own].max())),
-    )
+    layers = array.values(percent.mask(own).to_numpy()) + array.rings(own, "", VERMILION)
+    colors = ColorScale("pre-bursts joined (%)", 0, max(10.0, percent[~own].max()))
+    return array.chart(f"Who fires with leader {leader}", caption, layers, colors)
 
 
 def pooled_chart(pooled: Pooled) -> Chart:

@@ -63,7 +63,8 @@ def series_sections(results: StudyResults, culture: str) -> list[Section]:
         tables.append(Table.of_frame(parts.drop(columns="culture"), caption))
     text = lifetimes.describe()
     notes = [note for note in lifetimes.notes if note != text]
-    return [Section("Leaders over time", [text], notes=notes, charts=charts, tables=tables)]
+    texts = [text, results.lasting_origins([culture])]
+    return [Section("Leaders over time", texts, notes=notes, charts=charts, tables=tables)]
 
 
 def recordings_table(records: Sequence[Record], root: str = "") -> Table:

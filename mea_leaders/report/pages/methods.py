@@ -6,6 +6,7 @@ from mea_leaders import __version__
 from mea_leaders.analysis.bursts.grouping import EVOKED_WITHIN_S
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.analysis.leaders.confirmation import SMALLEST_EXCESS
+from mea_leaders.analysis.leaders.connectivity import SURROGATES, WINDOW_S
 from mea_leaders.analysis.leaders.openers import CROWDED_HZ, LOOK_BACK_S
 from mea_leaders.analysis.leaders.strength import NAMED_FROM
 from mea_leaders.report.pages.page import Section
@@ -43,6 +44,7 @@ def methods_section(
     min_quiet_ms: float | None,
     episode_gap_ms: float | None,
     exclude: Collection[str],
+    connectivity: bool,
     seed: int,
 ) -> Section:
     """``params`` and ``gaps_ms`` are those used, and ``common`` the set for comparing groups."""
@@ -73,11 +75,17 @@ def methods_section(
         "of spikes at rest, of run starts at rest and of burst activity predicted, among the "
         "mixtures that fitted the other electrodes (one-sided Fisher and binomial tests, the "
         "largest p-value, Bonferroni-corrected for the electrodes, α = 0.05), and exceeded it by "
-        f"more than {SMALLEST_EXCESS:.0%} of the episodes or an even share of them, whichever was "
-        "less (α = 0.05).",
+        f"more than {SMALLEST_EXCESS:.0%} of the episodes or, if that was less, by an even share "
+        "of them and a quarter of the prediction (α = 0.05).",
         f"Leader strength was the excess share of the electrodes that stood out in {NAMED_FROM} "
         f"episodes, measured on the other episodes and averaged over all such choices.",
         f"We also report {_SCORES[score]}, and the major burst leaders of Ham et al. (2008).",
+        "A cone and a plane were fitted robustly to the electrodes' first spikes in each episode, "
+        "with each electrode's spike count as a covariate. Recurring origins were found with a "
+        "circular scan test against starts anywhere (binomial, Bonferroni-corrected, α = 0.05).",
+        f"Two electrodes were connected if their STTC within {1e3 * WINDOW_S:g} ms exceeded that "
+        f"of {SURROGATES} circularly shifted surrogates, at a false discovery rate of 5%."
+        * connectivity,
         "Leader signatures and the prediction of aborted bursts were evaluated on held-out bursts.",
         "Synchrony was the spike time tiling coefficient with a 50 ms window (Cutts and Eglen "
         "2014), and burstiness the index of Wagenaar et al. (2005).",

@@ -8,9 +8,10 @@ import quantities as pq
 
 from mea_leaders.analysis.bursts.activity import activity_statistics
 from mea_leaders.analysis.bursts.detection import Bursts, burst_columns, find_bursts
-from mea_leaders.analysis.bursts.episodes import episode_columns, find_episodes
+from mea_leaders.analysis.bursts.episodes import Episodes, episode_columns, find_episodes
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.analysis.leaders.leadership import Leaders, find_leaders
+from mea_leaders.analysis.propagation.origins import Origins, front_columns, origin_columns
 from mea_leaders.analysis.result import Result
 from mea_leaders.analysis.stability.series import LEADER_COLUMNS, cut_epochs
 from mea_leaders.analysis.stability.trigger_sequence import independent_onsets
@@ -29,6 +30,8 @@ from mea_leaders.report.tables import Columns, plain, plain_columns
 from mea_leaders.study.headers import Entry
 from mea_leaders.workflows.analyses import analyse
 from mea_leaders.workflows.settings import Settings
+
+_MOST_ELECTRODES_NOT_DENSE = 300
 
 
 @dataclass(frozen=True)
@@ -57,17 +60,25 @@ def report_recording(
         warnings += warnings_among(note for _, result in found for note in result.notes)
     notes = [*warnings, *(note for result in results for note in result.notes)]
 
-    answer = f"{episodes.describe()} " * bool(len(episodes)) + leaders.describe()
+    by_title = {analysis.title: result for analysis, result in found}
+    origins, graph = by_title["Origins"], by_title.get("Connectivity")
+    answer = _answer(episodes, leaders, origins)
     name = slug(entry.name)
     row = _row(recording, entry, results, notes)
-    tables = {
-        "electrodes": _electrode_columns(recording, entry, results),
-        "bursts": {"recording": [entry.name] * len(leaders.bursts)}
-        | plain_columns(burst_columns(leaders.bursts)),
-        "episodes": {"recording": [entry.name] * len(episodes)}
-        | plain_columns(episode_columns(episodes)),
+    long_tables = {
+        "bursts": burst_columns(leaders.bursts),
+        "episodes": episode_columns(episodes) | front_columns(origins),
+        "origins": origin_columns(origins),
+        **({} if graph is None else {"connections": graph.table}),
     }
-    stored = {key: (f"{PRIVATE}/{name}.{key}.json", list(table)) for key, table in tables.items()}
+    tables = {"electrodes": _electrode_columns(recording, entry, results)}
+    for key, table in long_tables.items():
+        columns = plain_columns(table)
+        tables[key] = {"recording": [entry.name] * len(next(iter(columns.values())))} | columns
+    stored = {
+        key: (f"{PRIVATE}/{name}.{key}.json", list(table), len(table["recording"]))
+        for key, table in tables.items()
+    }
     texts = {stored[key][0]: json.dumps(table) for key, table in tables.items()}
     page = f"{PRIVATE}/{name}.part" if outputs.alone else f"pages/{name}.html"
     files: dict[str, bytes] = {}
@@ -88,6 +99,10 @@ def report_recording(
             raster = raster_chart(leaders.bursts, recording.start_s, recording.start_s + 60, 20_000)
             every = [raster, *(chart for section in sections for chart in section.charts)]
             files = figure_files(every, name, outputs.figures)
+    if graph is not None:
+        import networkx as nx
+
+        texts[f"graphs/{name}.graphml"] = "\n".join(nx.generate_graphml(graph.to_networkx()))
     files |= {path: text.encode("utf-8", "backslashreplace") for path, text in texts.items()}
 
     pooled: dict[str, Columns] = {
@@ -103,7 +118,19 @@ def report_recording(
         summary = activity_statistics(_bursts(recording, outputs.common_params, settings)).summary()
         common = {name: plain(summary[name]) for name in BY_DEFINITION}
     routed = bool(recording.metadata.get("selected_electrodes"))
-    return Record(row, answer, warnings, kept, epochs, pooled, stored, page, common, routed), files
+    places = zip(*(tables["origins"][key] for key in ("x_um", "y_um", "radius_um")), strict=True)
+    sites = list(places)[: origins.confirmed_origins]
+    kept_for_study = kept, epochs, pooled, stored, page, common, routed, sites
+    return Record(row, answer, warnings, *kept_for_study), files
+
+
+def _answer(episodes: Episodes, leaders: Leaders, origins: Origins) -> str:
+    """The headline. On a dense array a place says more than an electrode, and comes first."""
+    sentences = [episodes.describe()] * bool(len(episodes)) + [leaders.describe()]
+    is_dense = leaders.bursts.recording.n_electrodes > _MOST_ELECTRODES_NOT_DENSE
+    if is_dense and origins.confirmed_origins is not None:
+        sentences.insert(1, origins.describe())
+    return " ".join(sentences)
 
 
 def _bursts(recording: Recording, params: Any, settings: Settings) -> Bursts:

@@ -42,7 +42,7 @@ from mea_leaders.workflows.reporting.one_recording import Outputs
 from mea_leaders.workflows.settings import Settings
 
 PathLike = str | os.PathLike[str]
-_TOLD_IN_METHODS = ("automatic", "score", "min_quiet_ms", "episode_gap_ms", "seed")
+_TOLD_IN_METHODS = ("automatic", "score", "min_quiet_ms", "episode_gap_ms", "connectivity", "seed")
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,7 @@ def write_report(
     epoch: pq.Quantity | None = None,
     manifest: PathLike | None = None,
     endpoints: str | None = None,
+    connectivity: bool = False,
     tables_only: bool = False,
     figures: str | None = None,
     jobs: int | None = None,
@@ -107,6 +108,8 @@ def write_report(
         A CSV or xlsx table of each file's culture, age and group.
     endpoints
         ``"epa"``, ``"epa-2014"`` or ``"axion"``, to write that publisher's measures too.
+    connectivity
+        Also find each recording's functional graph, as ``connectivity`` does.
     tables_only
         Write the CSV files and ``run.json`` alone.
     figures
@@ -151,6 +154,7 @@ def write_report(
         None if epoch is None else seconds(epoch, "epoch"),
         seed,
         None if str(episode_gap) == "auto" else round(1e3 * seconds(episode_gap, "episode_gap"), 6),
+        connectivity,
         endpoints=endpoints,
     )
     if figures is not None and figures not in FIGURE_FORMATS:
