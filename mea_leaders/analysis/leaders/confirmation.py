@@ -12,8 +12,8 @@ hypothesis out, only as much of it as they allow has to be beaten (``stats.mixtu
 
 No null hypothesis is exactly true, and in a long recording any small bias becomes significant. So
 the electrode must also exceed its expected share by more than a smallest excess that matters: 2%
-of the episodes. On a large array it is less: an even share of them, or a quarter of the expected
-share if that is more. This test is not multiplied.
+of the episodes (on a large array, an even share of them), and 15% of the expected share. This test
+is not multiplied.
 
 A strong leader hides weaker ones, since it takes bursts from everyone, and lends credit to the
 electrodes that follow it closely. So leaders are confirmed one at a time, and after each the rest
@@ -36,7 +36,7 @@ _QUIET_RUNS_PER_BURST = 3
 # Some cultures are next to silent at rest. Their baselines are filled up to this many spikes, in
 # proportion to the firing in bursts.
 _LEAST_AT_REST = 200
-SMALLEST_EXCESS = 0.02
+SMALLEST_EXCESS, SMALLEST_RELATIVE_EXCESS = 0.02, 0.15
 
 
 class Evidence(NamedTuple):
@@ -134,8 +134,8 @@ class LeaderTest:
             expected = np.minimum(expected, most)
         p = _p_values(opened, credit, expected, in_bursts, counts[2:])
         electrodes = self._fired.sum()
-        on_large_array = np.maximum(sharpness / electrodes, expected / 4)
-        least = np.minimum(1, expected + np.minimum(SMALLEST_EXCESS * sharpness, on_large_array))
+        absolute = min(SMALLEST_EXCESS, 1 / electrodes) * sharpness
+        least = np.minimum(1, expected + np.maximum(absolute, SMALLEST_RELATIVE_EXCESS * expected))
         p = np.maximum(p, _p_values(opened, credit, least, least, ()) / electrodes)
         return Evidence(round(total), opened, expected, p, sharpness, largest)
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from mea_leaders import __version__
 from mea_leaders.analysis.bursts.grouping import EVOKED_WITHIN_S
 from mea_leaders.analysis.bursts.parameters import BurstParams
-from mea_leaders.analysis.leaders.confirmation import SMALLEST_EXCESS
+from mea_leaders.analysis.leaders.confirmation import SMALLEST_EXCESS, SMALLEST_RELATIVE_EXCESS
 from mea_leaders.analysis.leaders.connectivity import SURROGATES, WINDOW_S
 from mea_leaders.analysis.leaders.openers import CROWDED_HZ, LOOK_BACK_S
 from mea_leaders.analysis.leaders.strength import NAMED_FROM
@@ -75,8 +75,8 @@ def methods_section(
         "of spikes at rest, of run starts at rest and of burst activity predicted, among the "
         "mixtures that fitted the other electrodes (one-sided Fisher and binomial tests, the "
         "largest p-value, Bonferroni-corrected for the electrodes, α = 0.05), and exceeded it by "
-        f"more than {SMALLEST_EXCESS:.0%} of the episodes or, if that was less, by an even share "
-        "of them and a quarter of the prediction (α = 0.05).",
+        f"more than {SMALLEST_EXCESS:.0%} of the episodes (or an even share of them, if less) and "
+        f"{SMALLEST_RELATIVE_EXCESS:.0%} of the prediction (α = 0.05).",
         f"Leader strength was the excess share of the electrodes that stood out in {NAMED_FROM} "
         f"episodes, measured on the other episodes and averaged over all such choices.",
         f"We also report {_SCORES[score]}, and the major burst leaders of Ham et al. (2008).",
