@@ -124,6 +124,13 @@ def write_all(folder):
     write("retina.times", ["Channel,Time", *(f"{e},{t}" for e in TRAINS for t in TRAINS[e])])
     write("retina.pos", ['"Channel","x","y"', '"12",0,0', '"23",70,0', '"34",35,60.62'])
     write("potter.spk.txt", [f"{time:.5f} {NUMBERS[label]}" for time, label in SPIKES])
+    for label, train in TRAINS.items():
+        write(f"electrode_files/ch_{label}.txt", ["time_s", *map(str, train)])
+    columns_med64 = "channel,time_of_day,within_session_time,within_session_time_ms,cluster_id"
+    rows_med64 = [f"{label},10:00:00,00:00:00,{1000 * time:.2f},none" for time, label in SPIKES]
+    write(
+        "med64.csv", ["Session start time,2024/01/01 10:00:00 +09", "", columns_med64, *rows_med64]
+    )
     write("layout_template.csv", ["electrode,x_um,y_um", "12,0,400", "23,200,200", "34,400,0"])
 
     book = openpyxl.Workbook()

@@ -1,10 +1,11 @@
 """Conversion and checks of the arguments that the analyses share."""
 
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from mea_leaders.analysis.result import Result
 from mea_leaders.core.recording import Recording, RecordingLike, as_recording
+from mea_leaders.core.sorting_bridge import is_sorting
 from mea_leaders.utils.errors import ParameterError
 
 AnalysisInput: TypeAlias = "Result | RecordingLike"
@@ -13,6 +14,8 @@ AnalysisInput: TypeAlias = "Result | RecordingLike"
 
 def recording_of(data: AnalysisInput) -> Recording:
     """The recording in which these bursts or leaders were found, or the argument as a recording."""
+    if is_sorting(data):  # An analyzer's ``recording`` is its voltage.
+        return as_recording(cast(RecordingLike, data))
     found: Any = getattr(data, "bursts", data)
     return as_recording(getattr(found, "recording", found))
 

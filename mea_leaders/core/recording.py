@@ -13,7 +13,7 @@ import pandas as pd
 import quantities as pq
 from numpy.typing import ArrayLike
 
-from mea_leaders.core import neo_bridge, observed, validation
+from mea_leaders.core import neo_bridge, observed, sorting_bridge, validation
 from mea_leaders.core.units import in_unit, seconds
 from mea_leaders.core.validation import POSITION_COLUMNS, read_only
 from mea_leaders.utils.arrays import Floats, Index, Mask, Rows
@@ -141,13 +141,14 @@ class Recording:
 
     @staticmethod
     def from_neo(data: RecordingLike) -> Recording:
-        """Convert Neo spike trains to a recording.
+        """Convert Neo spike trains, or a SpikeInterface sorting, to a recording.
 
         Parameters
         ----------
         data
             A ``neo.Segment``, a ``neo.Block`` with one segment, or a list of ``neo.SpikeTrain``,
-            in any unit of time. A ``Recording`` is returned as it is.
+            in any unit of time; or a SpikeInterface sorting or ``SortingAnalyzer`` with one
+            segment. A ``Recording`` is returned as it is.
 
         Returns
         -------
@@ -157,7 +158,8 @@ class Recording:
         """
         if isinstance(data, Recording):
             return data
-        arguments, notes = neo_bridge.take_apart(data)
+        bridge = sorting_bridge if sorting_bridge.is_sorting(data) else neo_bridge
+        arguments, notes = bridge.take_apart(data)
         recording = Recording.from_trains(**arguments)
         return with_assumption(recording, *notes) if notes else recording
 

@@ -94,6 +94,8 @@ def _identified_layout(
     if format.startswith("axion"):
         name = f"axion-{math.prod(plate_shape or [0])}"
         return name if name in NAMED and fits(name) else None
+    if format == "med64":
+        return "med64" if fits("med64") else None
     if format in ("nest", "potter"):
         return None
     # The vendor's own files hold grid labels. Elsewhere, a few numbers fit a grid by chance.

@@ -16,6 +16,7 @@ import numpy as np
 
 from mea_leaders.core.note import Note
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, RecordingLike, as_recording
+from mea_leaders.core.sorting_bridge import is_sorting
 from mea_leaders.io.formats import native
 from mea_leaders.io.formats.neo import nix
 from mea_leaders.io.formats.nwb import writing as nwb
@@ -37,8 +38,8 @@ def save(
     Parameters
     ----------
     recordings
-        A ``Recording``, a ``neo.Segment``, a list of spike trains, a ``neo.Block`` (a recording
-        per segment), or a sequence of these.
+        A ``Recording``, a ``neo.Segment``, a list of spike trains, a SpikeInterface sorting, a
+        ``neo.Block`` (a recording per segment), or a sequence of these.
     path
         The file to write. Its suffix chooses the format: ``.h5`` or ``.hdf5`` (our own layout,
         which loses nothing), ``.csv``, ``.csv.gz``, ``.nwb`` or ``.nix``. Times are written in
@@ -110,8 +111,8 @@ def _suffix(path: Path) -> str:
 
 
 def _as_recordings(data: Any) -> list[Recording]:
-    if isinstance(data, Recording):
-        return [data]
+    if isinstance(data, Recording) or is_sorting(data):
+        return [as_recording(data)]
     if len(segments := getattr(data, "segments", ())) > 1:
         found = [as_recording(segment) for segment in segments]
         return [r.with_metadata(**{**data.annotations, **r.metadata}) for r in found]

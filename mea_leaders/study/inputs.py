@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mea_leaders.io.format import Format, ReadOptions
-from mea_leaders.io.formats import nest, table
+from mea_leaders.io.formats import electrode_files, nest, table
 from mea_leaders.io.formats.axion import spike_list as axion
 from mea_leaders.io.formats.spycode import text as spycode
 from mea_leaders.io.own_files import own_files
@@ -23,6 +23,9 @@ from mea_leaders.utils.files import PARTIAL_PREFIX
 from mea_leaders.utils.headings import find_column, parse_heading
 
 MANIFEST = "a manifest, which is used if --manifest names it"
+_WIDEST_MANIFEST = 20
+# The formats whose folder may hold other things besides the files of its electrodes.
+_MEMBERS = {spycode.FORMAT: spycode.members, electrode_files.FORMAT: electrode_files.members}
 _KINDS = {
     "notes or a document": "md rst pdf doc docx odt rtf ppt pptx html htm tex log",
     "an image or a film": "png jpg jpeg tif tiff gif svg bmp eps fig avi mp4 mov",
@@ -160,9 +163,9 @@ def _walk(
             whole = named if named.recognises(source) else None
     if whole is not None:
         yield folder, None
-        if whole is not spycode.FORMAT:
+        if (members := _MEMBERS.get(whole)) is None:
             return
-        trains = {path for files in spycode.members(folder).values() for path in files.values()}
+        trains = {path for files in members(folder).values() for path in files.values()}
         children = [child for child in children if child not in trains]
     for child in children:
         if child.name.startswith(PARTIAL_PREFIX):
@@ -239,7 +242,7 @@ def _table_kind(sheet: Sheet) -> str | None:
         if {"recordingfilename", "divgroup"} <= names:
             return "MEA-NAP's batch table"
         if "path" in names or (names & {"file", "filename"} and has):
-            return MANIFEST
+            return MANIFEST if len(headings) <= _WIDEST_MANIFEST else "a table of measures"
         if {"x", "y"} <= has:
             return "electrode positions, which are used if --layout names them"
         is_grid = row.cells[1:3] == ["1", "2"] and plate_log.is_named_as_log(sheet.source.name)

@@ -22,7 +22,7 @@ _TYPES = dict(zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18), "bBhHiIfdqQBHI",
 _UTF8, _MATRIX, _COMPRESSED = 16, 14, 15
 _CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
 _NUMERIC = range(6, 16)
-_COMPLEX = 0x800
+_LOGICAL, _COMPLEX = 0x200, 0x800
 _HEAD_BYTES = 1024
 _PIECE_BYTES = 2**16
 
@@ -122,7 +122,10 @@ class Mat5:
             return self._text(next(elements), shape[0]) if size else np.array([""])
         if kind == _SPARSE:
             rows, ends = self._numbers(next(elements)), self._numbers(next(elements))
-            return Sparse(shape, rows[: int(ends[-1])])
+            # MATLAB declares a logical matrix's entries as doubles, and writes them as bytes.
+            is_numeric = ends[-1] and not flags & _LOGICAL
+            values = self._numbers(next(elements)) if is_numeric else np.ones(len(rows))
+            return Sparse(shape, rows[: int(ends[-1])], ends, values[: int(ends[-1])])
         if kind == _CELL:
             return [self._member(next(elements)) for _ in range(size)]
         return self._structs(elements, size) if kind == _STRUCT else None

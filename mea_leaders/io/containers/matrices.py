@@ -8,6 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mea_leaders.io.containers.variable import Sparse
+from mea_leaders.io.limits import LIMITS
+
+_MOST_MARKED, _LEAST_SAMPLES = 0.05, 2000
 
 
 def long_columns(matrix: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], int] | None:
@@ -47,6 +50,28 @@ def _unpadded(line: NDArray[Any]) -> NDArray[Any] | None:
     return train if (train[1:] > train[:-1]).all() and (train >= 0).all() else None
 
 
+def raster_trains(value: Any) -> tuple[list[NDArray[Any]], int] | None:
+    """The samples of each electrode's spikes, from 0, and how many samples there are, if this is a
+    long matrix that is empty but for a mark at each spike. Counts above 1 are no such marks."""
+    if isinstance(value, Sparse):
+        rows, marks = value.rows, value.values
+        columns = np.repeat(np.arange(value.shape[1]), np.diff(value.ends).astype(np.int64))
+    elif isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "biuf":
+        if np.count_nonzero(value) > _MOST_MARKED * value.size:
+            return None
+        rows, columns = np.nonzero(value)
+        marks = value[rows, columns]
+    else:
+        return None
+    n_samples, n_electrodes = max(value.shape), min(value.shape)
+    are_counts = (marks > 1).any() and (marks == 1).any() and not (marks % 1).any()
+    if are_counts or n_samples < _LEAST_SAMPLES or n_electrodes > LIMITS["electrodes"]:
+        return None
+    samples, index = (rows, columns) if value.shape[0] == n_samples else (columns, rows)
+    ends = np.cumsum(np.bincount(index.astype(np.int64), minlength=n_electrodes))
+    return np.split(samples[np.argsort(index, kind="stable")], ends[:-1]), n_samples
+
+
 def what_it_looks_like(value: Any) -> str | None:
     """``binned counts`` or ``raw voltage`` if a variable's value looks like that, else None."""
     if isinstance(value, list) and value:
@@ -60,4 +85,6 @@ def what_it_looks_like(value: Any) -> str | None:
         return "binned counts"
     lines = np.moveaxis(value, int(np.argmax(value.shape)), 0).reshape(max(value.shape), -1)
     both_signs = np.minimum((lines < 0).mean(axis=0), (lines > 0).mean(axis=0)) > 0.1
-    return "raw voltage" if both_signs.mean() > 0.5 or value.dtype == np.uint16 else None
+    # Unsigned voltage keeps crossing its own mean, which a list of times or indexes does not.
+    has_offset = value.dtype == np.uint16 and bool((lines[1:] < lines[:-1]).mean() > 0.1)
+    return "raw voltage" if both_signs.mean() > 0.5 or has_offset else None

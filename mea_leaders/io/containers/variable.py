@@ -16,11 +16,14 @@ Struct: TypeAlias = dict[str, "Variable"]
 
 @dataclass(frozen=True)
 class Sparse:
-    """The places of the entries of a MATLAB sparse matrix."""
+    """The entries of a MATLAB sparse matrix."""
 
     shape: tuple[int, ...]
     rows: NDArray[Any]
     """The row of each entry, from 0."""
+    ends: NDArray[Any]
+    """For each column, how many entries lie before it; and last, how many there are."""
+    values: NDArray[Any]
 
 
 @dataclass

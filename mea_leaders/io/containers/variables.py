@@ -145,7 +145,9 @@ def _group(node: Node) -> Any:
     if (height := node.attr("MATLAB_sparse")) is not None:
         rows = stored.numbers() if (stored := node.get("ir")) else np.empty(0, np.int64)
         ends = node["jc"].numbers()
-        return Sparse((int(height), len(ends) - 1), rows[: int(ends[-1])])
+        entries = slice(int(ends[-1]))
+        values = node.numbers_at("data")[entries]
+        return Sparse((int(height), len(ends) - 1), rows[entries], ends, values)
     names = node.names()
     # In a struct array each field is a list of references, and has no class of its own.
     if node.attr("MATLAB_class") == "struct" and names and not node[names[0]].attr("MATLAB_class"):

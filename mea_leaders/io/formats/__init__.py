@@ -2,9 +2,9 @@
 
 from mea_leaders.io.format import Format
 from mea_leaders.io.formats import (
-    arrays,
     brainwave,
     eglen,
+    electrode_files,
     maxwell,
     meanap,
     native,
@@ -12,6 +12,7 @@ from mea_leaders.io.formats import (
     phy,
     table,
 )
+from mea_leaders.io.formats.arrays import reading as arrays
 from mea_leaders.io.formats.axion import spike_list, spk
 from mea_leaders.io.formats.mcs import hdf5 as mcs_hdf5
 from mea_leaders.io.formats.mcs import text as mcs_text
@@ -43,10 +44,12 @@ FORMATS: tuple[Format, ...] = (
     arrays.NPZ,
     arrays.HDF5,
     spycode_text.FORMAT,
+    electrode_files.FORMAT,
     spike_list.FORMAT,
     mcs_text.EXPERIMENTER,
     mcs_text.DATATOOL,
     table.MULTIWELL,
+    table.MED64,
     nest.FORMAT,
     table.NEUROEXPLORER,
     table.TIMES,

@@ -1,7 +1,7 @@
 """Ordinary tables, and the exports that are ordinary tables with known conventions."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from mea_leaders.io.format import Findings, ReadOptions
 from mea_leaders.io.review import rebuilt
 from mea_leaders.io.source import EMPTY, plain_name
 from mea_leaders.io.tabular import long, wide
+from mea_leaders.io.tabular.dates import EITHER, readings
 from mea_leaders.io.tabular.header import find_table
 from mea_leaders.io.tabular.shape import Shape, find_shape
 from mea_leaders.io.tabular.sheet import Sheet, text_format
@@ -122,6 +123,22 @@ def _read_multiwell(sheet: Sheet, options: ReadOptions) -> Iterable[Findings]:
     return long.read(find_shape(sheet, ReadOptions()), options)
 
 
+def _fits_med64(sheet: Sheet, options: ReadOptions) -> bool:
+    wanted = {"channel", "withinsessiontimems"}
+    rows = sheet.sample[:30]
+    return any(wanted <= {re.sub(r"[\W_]", "", c.lower()) for c in row.cells[:9]} for row in rows)
+
+
+def _read_med64(sheet: Sheet, options: ReadOptions) -> Iterator[Findings]:
+    shape = find_shape(sheet, ReadOptions())
+    settings = {row.cells[0].lower(): row.cell(1) for row in shape.table.above}
+    # Its time zone has no minutes, as in +09.
+    started = readings(re.sub(r"( [+-]\d\d)$", r"\1:00", settings.get("session start time", "")))
+    for found in long.read(shape, options):
+        found.add_metadata(start_time=started.get(EITHER))
+        yield found
+
+
 def _fits_neuroexplorer(sheet: Sheet, options: ReadOptions) -> bool:
     named = sheet.source.suffix == ".nextimestamps" or any(
         sum(bool(_NEUROEXPLORER_NAME.fullmatch(cell)) for cell in row.cells[:99]) > 1
@@ -141,6 +158,7 @@ def _wide_shape(sheet: Sheet) -> Shape:
 MULTIWELL = text_format(
     "mcs-multiwell", "Multi Channel Systems Multiwell spike CSV", _fits_multiwell, _read_multiwell
 )
+MED64 = text_format("med64", "MED64 Mobius spike export", _fits_med64, _read_med64)
 NEUROEXPLORER = text_format(
     "neuroexplorer-text",
     "NeuroExplorer timestamps, a column per unit",

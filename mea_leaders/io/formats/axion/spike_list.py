@@ -28,6 +28,8 @@ _SETTINGS = {"investigator", "platetype", "maestrosettings", "axisversion", "ori
 
 def _fits(sheet: Sheet, options: ReadOptions) -> bool:
     rows = sheet.sample[:60]
+    if rows and key_of(rows[0].cells[0]) == "axisspikefile":
+        return True  # So that it is refused as what it is, and not read as a plain table.
     if any(key_of(row.cells[0]) in _SETTINGS for row in rows):
         return any(
             key_of(cell) in ("times", "intervalstarts") for row in rows for cell in row.cells
