@@ -61,7 +61,7 @@ def _content_of(value: Any) -> Any:
     if is_dataclass(value):
         return [type(value).__name__, [getattr(value, field.name) for field in fields(value)]]
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        return np.asarray(value).tolist()  # A quantity would give itself again.
     return os.fspath(value)
 
 

@@ -14,7 +14,7 @@ from mea_leaders.workflows.exclusion import without
 
 WELLS, SITES = ("A1", "A2", "B1"), ("11", "12", "21")
 PAIRS = [(well, site) for well in WELLS for site in SITES]
-TRAINS = [np.arange(1, 6) + np.sqrt(np.arange(5) + n) / 10 for n in range(len(PAIRS))]
+TRAINS = [np.array([1, 2, 4, 5, 8]) + np.sqrt(np.arange(5) + n) / 10 for n in range(len(PAIRS))]
 
 
 def cells(values, shape=None):
