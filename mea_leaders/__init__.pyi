@@ -20,6 +20,7 @@ from .analysis.propagation.order import firing_order as firing_order
 from .analysis.propagation.origins import burst_origins as burst_origins
 from .analysis.propagation.prediction import predict_bursts as predict_bursts
 from .analysis.propagation.signatures import leader_signatures as leader_signatures
+from .analysis.screens.potency import dose_response as dose_response
 from .analysis.screens.published import endpoints as endpoints
 from .analysis.spikes.firing import MaxInterval as MaxInterval
 from .analysis.spikes.firing import electrode_statistics as electrode_statistics

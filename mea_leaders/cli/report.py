@@ -42,6 +42,14 @@ def report(
     connectivity: Annotated[
         bool, Option("--connectivity", help="Also find the pairs of electrodes that fire together.")
     ] = False,
+    baseline: Annotated[
+        str | None,
+        Option(metavar="CONDITION", help="Set each well against its recording in this condition."),
+    ] = None,
+    control: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The controls, if they are not dose 0 and the vehicle."),
+    ] = None,
     tables_only: Annotated[
         bool, Option("--tables-only", help="Write the CSV files and run.json alone.")
     ] = False,
@@ -74,6 +82,8 @@ def report(
             manifest=manifest,
             endpoints=endpoints,
             connectivity=connectivity,
+            baseline=baseline,
+            control=control,
             tables_only=tables_only,
             figures=figures,
             jobs=jobs,

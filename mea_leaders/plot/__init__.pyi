@@ -24,6 +24,8 @@ from .propagation.origins import latency_map as latency_map
 from .propagation.origins import origin_map as origin_map
 from .propagation.prediction import burst_probability as burst_probability
 from .propagation.signatures import signature_matrix as signature_matrix
+from .screens import dose_curve as dose_curve
+from .screens import potency_map as potency_map
 from .spikes.firing import firing_regularity as firing_regularity
 from .spikes.quality import electrode_flags as electrode_flags
 from .spikes.raster import raster as raster

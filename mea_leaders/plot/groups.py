@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mea_leaders.analysis.groups.comparison import Development, GroupComparison, in_order
+from mea_leaders.analysis.groups.comparison import Development, GroupComparison
+from mea_leaders.analysis.groups.design import in_order
 from mea_leaders.plot.chart.draw import draw
 from mea_leaders.plot.chart.model import (
     BLACK,

@@ -16,6 +16,8 @@ from mea_leaders.analysis.propagation.order import FiringOrder
 from mea_leaders.analysis.propagation.origins import FRONT_COLUMNS, ORIGIN_COLUMNS, Origins
 from mea_leaders.analysis.propagation.prediction import Prediction
 from mea_leaders.analysis.propagation.signatures import Signatures
+from mea_leaders.analysis.screens.normalise import BASELINE_SIMILARITY, RESPONSE_COLUMNS
+from mea_leaders.analysis.screens.potency import POTENCY_COLUMNS
 from mea_leaders.analysis.screens.published import ENDPOINT_COLUMNS
 from mea_leaders.analysis.spikes.firing import ElectrodeStatistics
 from mea_leaders.analysis.spikes.quality import Quality
@@ -60,6 +62,7 @@ _TABLES: dict[str, Iterable[Column]] = {
         Column("spikes", "Spikes", "The spikes on those electrodes."),
         Column("duration_s", "Duration", "The time observed, without gaps.", "s"),
         *(column for result in _RESULTS for column in result.SUMMARY_COLUMNS),
+        BASELINE_SIMILARITY,
         Column("assumptions", "Assumptions", "What was assumed in reading the file."),
         _NOTES,
     ),
@@ -84,6 +87,8 @@ _TABLES: dict[str, Iterable[Column]] = {
     ),
     "group_comparisons": COMPARISON_COLUMNS,
     "endpoints": (_RECORDING, _WELL, *ENDPOINT_COLUMNS),
+    "responses": RESPONSE_COLUMNS,
+    "dose_response": POTENCY_COLUMNS,
     "similarity": (*SIMILARITY_COLUMNS, _CULTURE),
     "lifetimes": LIFETIME_COLUMNS,
     "problems": (_SOURCE, Column("problem", "Problem", "Why it failed, and the remedy.")),

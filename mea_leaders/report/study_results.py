@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -15,8 +15,8 @@ from mea_leaders.analysis.groups.comparison import (
     GroupComparison,
     compare_groups,
     development_curves,
-    in_order,
 )
+from mea_leaders.analysis.groups.design import design_of, in_order
 from mea_leaders.analysis.groups.pooled import (
     Labelled,
     Pooled,
@@ -24,12 +24,15 @@ from mea_leaders.analysis.groups.pooled import (
     pool_prediction,
     pool_signatures,
 )
+from mea_leaders.analysis.screens.normalise import BASELINE_SIMILARITY, baseline_similarity
+from mea_leaders.analysis.screens.potency import SCREENED, DoseResponse, dose_response
 from mea_leaders.analysis.stability.lifetime import Lifetimes, lifetimes_from_tables
 from mea_leaders.analysis.stability.series import Epoch
 from mea_leaders.analysis.stability.similarity import similarity_table
+from mea_leaders.core.note import warnings_among
 from mea_leaders.plot.chart.model import Chart
 from mea_leaders.plot.propagation import locality, prediction, signatures
-from mea_leaders.report.columns import titles
+from mea_leaders.report.columns import COLUMNS, IDENTITY, titles
 from mea_leaders.report.record import Record
 from mea_leaders.report.tables import Sheet
 from mea_leaders.utils.words import count
@@ -38,8 +41,13 @@ TABLES = ("recordings", "electrodes", "bursts", "episodes", "origins", "groups",
 # Every measure that is tested costs the others power, so these are few.
 _COMPARED = "leader_strength burst_rate_hz array_rate_hz burst_duration_ms in_burst_share mean_sttc"
 MEASURES = titles("recordings", _COMPARED.split())
-BY_DEFINITION = ("burst_rate_hz", "burst_duration_ms", "in_burst_share")
+BY_DEFINITION = (
+    "burst_rate_hz", "burst_duration_ms", "in_burst_share",
+    "episode_rate_per_min", "episode_duration_s", "bursts_per_episode",
+)  # fmt: skip
 """The measures that depend on the definition of a burst, and so are compared under a common one."""
+_IDENTITY = ["recording", *(column.name for column in IDENTITY)]
+_COUNTS = ("spikes", "bursts")  # They tell a rate of 0 from one that is unknown.
 
 
 class Pooling(NamedTuple):
@@ -64,6 +72,9 @@ class StudyResults:
 
     records: Sequence[Record]
     hours: Mapping[str, float | None]
+    baseline: str | None = None
+    control: str | None = None
+    seed: int = 0
 
     @cached_property
     def cultures(self) -> dict[str, list[Record]]:
@@ -136,7 +147,44 @@ class StudyResults:
 
     @cached_property
     def comparison(self) -> GroupComparison:
-        return compare_groups(self._measures, list(MEASURES))
+        """With a baseline and controls, it is of each well's percent of its own baseline."""
+        if not self.compares_changes or self.screen is None:
+            reference = self._spelled(self.control or self.baseline)
+            return compare_groups(self._measures, list(MEASURES), reference=reference)
+        daily = self.screen.responses[~self.screen.responses["auc"]]
+        changes = daily.pivot(index="recording", columns="measure", values="percent_of_baseline")
+        table = self._measures[_IDENTITY].join(changes, on="recording", how="inner")
+        found = compare_groups(table, list(MEASURES), reference=self._spelled(self.control))
+        note = "Values are percent of each culture's own baseline."
+        notes = [f"{note} {own}".strip() for own in found.table["note"]]
+        return replace(found, table=found.table.assign(note=notes), notes=(note, *found.notes))
+
+    @cached_property
+    def compares_changes(self) -> bool:
+        is_control = self._design.loc[self._design["phase"] == "treated", "control"]
+        return self.baseline is not None and is_control.nunique() > 1
+
+    @cached_property
+    def compared_titles(self) -> dict[str, str]:
+        """``MEASURES``, in the units of ``comparison``."""
+        if not self.compares_changes:
+            return MEASURES
+        return {name: f"{COLUMNS['recordings'][name].label} (% of baseline)" for name in MEASURES}
+
+    @cached_property
+    def screen(self) -> DoseResponse | None:
+        """None unless the study has a baseline, a dose series, or treatments beside controls."""
+        design = self._design
+        has_series = design.groupby("compound")["dose"].nunique().max() > 1
+        if self.baseline is None and design["control"].nunique() < 2 and not has_series:
+            return None
+        measures = [name for name in self._measures if name not in (*_IDENTITY, *_COUNTS)]
+        chosen = {"baseline": self.baseline, "control": self.control}
+        return dose_response(self._measures, measures, **chosen, seed=self.seed)
+
+    @property
+    def screen_warnings(self) -> Sequence[str]:
+        return warnings_among(self.screen.notes) if self.screen else []
 
     @cached_property
     def development(self) -> Development:
@@ -190,13 +238,15 @@ class StudyResults:
                 sentences.append(f"Not counted: {count(len(self.unused_wells), 'unused well')}.")
         if len(self.groups) == 1 and (only := next(iter(self.lifetimes.values()))).n_followed:
             sentences.append(only.describe())
-        if self.comparison.table["p_adjusted"].notna().any():
-            sentences.append(self.comparison.describe(MEASURES))
+        if self.screen and len(self.screen.table) and self.screen.table["hit"].count():
+            sentences.append(self.screen.describe())
+        elif self.comparison.table["p_adjusted"].notna().any():
+            sentences.append(self.comparison.describe(self.compared_titles))
         return " ".join(sentences)
 
     def sheets(self, files: Mapping[str, Path], problems: Mapping[str, str]) -> dict[str, Sheet]:
         """Every table by its name. Those beyond ``TABLES`` are there if they have a row."""
-        rows = [record.row for record in self.records]
+        rows = [record.row | self._from_baseline.get(record.name, {}) for record in self.records]
         last = ["assumptions", "notes"]
         first = dict.fromkeys(name for row in rows for name in row if name not in last)
         failed = [{"source": source, "problem": problem} for source, problem in problems.items()]
@@ -210,6 +260,10 @@ class StudyResults:
             sheets["endpoints"] = Sheet.of_rows(
                 [{"recording": r.name, "well": r.row["well"], **r.endpoints} for r in self.records]
             )
+        if self.screen and len(self.screen.responses):
+            sheets["responses"] = Sheet.of_frame(self.screen.responses)
+        if self.screen and len(self.screen.table):
+            sheets["dose_response"] = Sheet.of_frame(self.screen.table)
         if len(self.comparison.table):
             sheets["group_comparisons"] = Sheet.of_frame(self.comparison.table)
         if pairs := [table.assign(culture=name) for name, table in self.similarities.items()]:
@@ -224,10 +278,37 @@ class StudyResults:
         return Sheet(list(header), lambda: (r.rows(table, files) for r in self.records), rows)
 
     @cached_property
+    def _used(self) -> list[Record]:
+        return [r for r in self.records if r.row["culture"] not in self.unused_wells]
+
+    @cached_property
+    def _design(self) -> pd.DataFrame:
+        table = pd.DataFrame([record.row for record in self._used], columns=_IDENTITY)
+        return design_of(table, baseline=self.baseline, control=self.control)[0]
+
+    def _spelled(self, name: str | None) -> str | None:
+        """A name that an option gave in any case, as the study has it."""
+        known = self._design[["group", "compound", "condition"]].to_numpy().flat
+        return next((k for k in known if name and k.casefold() == name.strip().casefold()), None)
+
+    @cached_property
+    def _from_baseline(self) -> dict[str, dict[str, float]]:
+        """By recording, the column that it has only when it is set against a baseline."""
+        if self.baseline is None:
+            return {}
+        values = baseline_similarity(self._design, self.similarities.values())
+        pairs = zip(self._used, values, strict=True)
+        return {record.name: {BASELINE_SIMILARITY.name: value} for record, value in pairs}
+
+    @cached_property
     def _measures(self) -> pd.DataFrame:
-        names = ["recording", "culture", "group", "condition", "age_days", *MEASURES]
-        rows = [r.comparable for r in self.records if r.row["culture"] not in self.unused_wells]
-        return pd.DataFrame({name: [row[name] for row in rows] for name in names})
+        rows = [
+            r.comparable | self._from_baseline.get(r.name, {}) | r.endpoints for r in self._used
+        ]
+        names = [*_IDENTITY, *_COUNTS, *SCREENED, *MEASURES, *self.records[0].endpoints]
+        return pd.DataFrame(
+            rows, columns=[name for name in dict.fromkeys(names) if name in rows[0]]
+        )
 
 
 def _grouped(records: Iterable[Record], key: Callable[[Record], str]) -> dict[str, list[Record]]:

@@ -1,6 +1,6 @@
 import pytest
 
-from mea_leaders.analysis.groups.comparison import in_order
+from mea_leaders.analysis.groups.design import in_order
 from mea_leaders.core.controls import is_control
 from mea_leaders.io.labels import group_name
 from mea_leaders.study.names import groups_in_names, read_names

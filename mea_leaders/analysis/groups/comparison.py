@@ -1,17 +1,16 @@
 """Groups, conditions and development, with the culture as the unit.
 
 Recordings of one culture are not independent, so each culture counts once however often it was
-recorded. Ages are compared only with the same ages.
+recorded. Ages are compared only with the same ages, and wells only with those of their plate.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,16 +18,16 @@ import quantities as pq
 
 from mea_leaders.analysis.bursts.activity import Activity
 from mea_leaders.analysis.bursts.episodes import Episodes
+from mea_leaders.analysis.groups.design import design_of, in_order, measures_of, treatment_levels
 from mea_leaders.analysis.leaders.leadership import Leaders
 from mea_leaders.analysis.spikes.synchrony import Synchrony
 from mea_leaders.core.column import SHARE, Column
 from mea_leaders.core.controls import controls_first, is_control
-from mea_leaders.core.units import duration_seconds
 from mea_leaders.stats.contrast import LEAST_CULTURES, Contrast, contrast, mean_interval
 from mea_leaders.stats.significance import ALPHA, holm
-from mea_leaders.utils.arrays import Floats
-from mea_leaders.utils.errors import ParameterError, unknown_name
-from mea_leaders.utils.words import count
+from mea_leaders.utils.arrays import Floats, Mask, Rows
+from mea_leaders.utils.errors import unknown_name
+from mea_leaders.utils.words import count, join
 
 _FACTORS = ("group", "condition")
 _MOST_LEVELS_FOR_ALL_PAIRS = 4
@@ -113,20 +112,21 @@ def compare_groups(
 ) -> GroupComparison:
     """Compare groups within each condition, and conditions within each group.
 
-    A pair is compared at the ages that both have, by Welch's test on cultures, or by the paired
-    t-test where the same cultures were seen on both sides. P-values are adjusted together by
-    Holm's method, so every further measure costs power.
+    A pair is compared on the plates and at the ages that both have, by Welch's test on cultures, or
+    by the paired t-test where the same cultures were seen on both sides. P-values are adjusted
+    together by Holm's method, so every further measure costs power.
 
     Parameters
     ----------
     recordings
-        A table like ``recordings.csv``: ``culture``, ``group`` or ``condition``, optionally
-        ``age_days``, and the measures.
+        A table like ``recordings.csv``: ``culture``, ``group`` or ``condition``, the measures, and
+        optionally ``age_days``, ``plate``, ``compound``, ``dose`` and ``dose_unit``.
     measures
         The column or columns to compare.
     reference
-        Compare only with this group or condition. By default all pairs are compared, unless there
-        are more than four levels and one is named like a control.
+        Compare only with this group or condition. By default each group is compared with its
+        control. All pairs are compared if there is none, or if a table without doses or a
+        ``compound`` column has at most four levels.
     age_bin
         Ages are rounded to this, by default a day. Widen it if groups were recorded a day apart.
 
@@ -150,24 +150,23 @@ def compare_groups(
     0    wt     ko        -2.0
     """
     keys, values, notes = _tidy(recordings, measures, age_bin)
-    levels = {level for factor in _FACTORS for level in keys[factor]}
-    if reference is not None and str(reference) not in levels:
-        raise unknown_name("group or condition", reference, sorted(levels - {""}))
-    culture, age = (
-        pd.factorize(keys[k], use_na_sentinel=False)[0] for k in ("culture", "age_days")
-    )
+    named = None if reference is None else str(reference)
+    if named is not None and named not in set(keys["condition"]):
+        if named.casefold() not in {
+            name.casefold() for name in [*keys["group"], *keys["compound"]]
+        }:
+            levels = {level for factor in _FACTORS for level in keys[factor]} - {""}
+            raise unknown_name("group or condition", reference, sorted(levels))
+        if named != _UNNAMED:
+            keys = _tidy(recordings, measures, age_bin, named)[0]
+    keys["group"] = treatment_levels(keys)
+    is_study = "compound" in recordings or keys["dose"].notna().any()
+    controls = _control_levels(keys, notes, always=is_study or named in set(keys["group"]))
+    codes = _Codes(*(pd.factorize(keys[k], use_na_sentinel=False)[0] for k in _Codes._fields))
     rows = []
-    for pair in _pairs(keys, None if reference is None else str(reference), notes):
+    for pair in _pairs(keys, controls, named, notes):
         for measure in values:
-            column = values[measure].to_numpy()
-            sides = _by_culture_and_age(culture, age, column, pair.rows)
-            found = contrast(*sides)
-            valueless = sum(
-                len(set(culture[own]) - set(culture[own & np.isfinite(column)]))
-                for own in pair.rows
-            )
-            missing = f"Cultures without a value are left out ({valueless})." * bool(valueless)
-            found = found._replace(note=" ".join(filter(None, [found.note, missing, pair.note])))
+            found = _compared(codes, values[measure].to_numpy(), pair)
             rows.append((measure, *pair[:4], *found))
     table = pd.DataFrame(rows, columns=[*_KEYS, *Contrast._fields])
     table.insert(len(table.columns) - 1, "p_adjusted", holm(table["p_value"]))
@@ -230,62 +229,17 @@ def _range_of(measure: str, values: pd.Series) -> tuple[float, float]:
     return declared.get(measure) or (-math.inf if (values < 0).any() else 0, math.inf)
 
 
-def in_order(levels: Sequence[str]) -> list[str]:
-    """The distinct names: a control first, and the rest with numbers in numerical order."""
-
-    def key(name: str) -> tuple[Any, ...]:
-        parts = re.split(r"([0-9]+\.?[0-9]*)", name.casefold())
-        natural = [float(part) if place % 2 else part for place, part in enumerate(parts)]
-        return controls_first(name), natural, name
-
-    return sorted(set(levels), key=key)
-
-
 def _tidy(
-    recordings: pd.DataFrame, measures: str | Sequence[str], age_bin: pq.Quantity | None
+    recordings: pd.DataFrame,
+    measures: str | Sequence[str],
+    age_bin: pq.Quantity | None,
+    control: str | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """Each recording's culture, group, condition and age; its measures as floats; and notes."""
-    if not isinstance(recordings, pd.DataFrame):
-        raise ParameterError('this takes a table, such as pandas.read_csv("recordings.csv").')
-    table, notes = recordings.reset_index(drop=True), []
-    if "culture" not in table:
-        raise ParameterError(
-            "the table needs a culture column: recordings of one culture must count as one."
-        )
-    keys = pd.DataFrame({name: _names(table, name) for name in ("culture", *_FACTORS)})
-    if (unknown := keys["culture"] == "").any():
-        own = _names(table, "recording").where(lambda name: name != "", table.index.astype(str))
-        keys["culture"] = keys["culture"].mask(unknown, "recording " + own)
-        notes.append(
-            f"Recordings without a culture ({unknown.sum()}) each count as a culture of their own. "
-            "If some are of the same culture, say so, or the intervals are too narrow."
-        )
+    """The design, the measures as floats, and notes."""
+    keys, notes = design_of(recordings, control=control, age_bin=age_bin)
     if (keys["group"] == "").all():
         keys["group"] = _UNNAMED
-    days = 1.0 if age_bin is None else duration_seconds(age_bin, "age_bin") / 86_400
-    ages = _numbers(table, "age_days") if "age_days" in table else np.full(len(table), np.nan)
-    keys["age_days"] = days * np.floor(ages / days + 0.5)
-    names = dict.fromkeys([measures] if isinstance(measures, str) else measures)
-    if not names:
-        raise ParameterError("name at least one measure, a column of the table.")
-    return keys, pd.DataFrame({name: _numbers(table, name) for name in names}), notes
-
-
-def _names(table: pd.DataFrame, column: str) -> pd.Series:
-    cells = table[column].tolist() if column in table else [None] * len(table)
-    # A column of whole numbers with a gap in it comes out of a CSV file as floats.
-    texts = ["" if pd.isna(c) else f"{c:.15g}" if isinstance(c, float) else str(c) for c in cells]
-    return pd.Series([text.strip() for text in texts], dtype=object)
-
-
-def _numbers(table: pd.DataFrame, column: str) -> Floats:
-    if column not in table:
-        raise unknown_name("column", column, map(str, table.columns))
-    try:
-        numbers = pd.to_numeric(table[column]).to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise ParameterError(f'column "{column}" must hold numbers ({error}).') from None
-    return np.where(np.isfinite(numbers), numbers, np.nan)
+    return keys, measures_of(recordings, measures), notes
 
 
 def _culture_curves(keys: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
@@ -304,20 +258,55 @@ class _Pair(NamedTuple):
     note: str = ""
 
 
-def _pairs(keys: pd.DataFrame, reference: str | None, notes: list[str]) -> Iterator[_Pair]:
+class _Codes(NamedTuple):
+    """Each recording's culture, plate and age, as numbers."""
+
+    culture: Rows
+    plate: Rows
+    age_days: Rows
+
+
+def _control_levels(keys: pd.DataFrame, notes: list[str], *, always: bool) -> dict[str, str]:
+    """The control of each group that is compared with nothing else.
+
+    A treatment has that of its own genotype, and the genotypes' controls have the first of them.
+    """
+    treated = keys[keys["phase"] == "treated"]
+    is_control_level = treated.groupby("group")["control"].all()
+    first = in_order(list(is_control_level.index[is_control_level]))
+    levels = in_order(list(keys["group"]))
+    if not first or not (always or len(levels) > _MOST_LEVELS_FOR_ALL_PAIRS):
+        return {}
+    background = keys.groupby("group")["background"].first()
+    first.sort(key=lambda level: controls_first(background[level]))
+    own = {background[level]: level for level in reversed(first)}
+    if len(levels) > 2:
+        controls = join(list(own.values())[::-1])
+        notes.append(f"With {len(levels)} groups, each is compared only with {controls}.")
+    chosen = {level: own.get(background[level], first[0]) for level in levels if level != first[0]}
+    return {level: first[0] if base == level else base for level, base in chosen.items()}
+
+
+def _pairs(
+    keys: pd.DataFrame, controls: Mapping[str, str], reference: str | None, notes: list[str]
+) -> Iterator[_Pair]:
     for by, other in (_FACTORS, _FACTORS[::-1]):
         own, others = keys[by].to_numpy(), keys[other].to_numpy()
         # A recording with no condition beside some with one is the untreated one.
         own = np.where(own == "", f"no {by}", own)
         levels = in_order(list(own))
         base = reference if reference in levels else None
-        if base is None and len(levels) > _MOST_LEVELS_FOR_ALL_PAIRS and is_control(levels[0]):
-            base = levels[0]
-            notes.append(f"With {len(levels)} {by}s, each is compared only with {base}.")
-        pairs = [(base, level) for level in levels if level != base] if base else None
+        pairs: Iterable[tuple[str, str]] = itertools.combinations(levels, 2)
+        if by == "group" and controls:
+            pairs = [(control, level or "no group") for level, control in controls.items()]
+        elif base is None and len(levels) > _MOST_LEVELS_FOR_ALL_PAIRS and is_control(levels[0]):
+            pairs = [(levels[0], level) for level in levels[1:]]
+            notes.append(f"With {len(levels)} {by}s, each is compared only with {levels[0]}.")
+        elif base is not None:
+            pairs = [(base, level) for level in levels if level != base]
         rows = {level: own == level for level in levels}
         seen_with = {level: set(others[rows[level]]) for level in levels}
-        for first, second in pairs or itertools.combinations(levels, 2):
+        for first, second in pairs:
             shared = in_order(list(seen_with[first] & seen_with[second]))
             for within in shared:
                 both = rows[first] & (others == within), rows[second] & (others == within)
@@ -328,14 +317,45 @@ def _pairs(keys: pd.DataFrame, reference: str | None, notes: list[str]) -> Itera
                 yield _Pair(by, "", first, second, (rows[first], rows[second]), note)
 
 
-def _by_culture_and_age(
-    culture: np.ndarray, age: np.ndarray, values: Floats, sides: tuple[np.ndarray, np.ndarray]
+def _compared(codes: _Codes, values: Floats, pair: _Pair) -> Contrast:
+    """Compare the sides within their plates, or else with the plate as the unit."""
+    is_known = np.isfinite(values)
+    valueless = sum(
+        len(np.setdiff1d(codes.culture[own], codes.culture[own & is_known])) for own in pair.rows
+    )
+    notes = [f"Cultures without a value are left out ({valueless})."] * bool(valueless)
+    shared = np.intersect1d(*(codes.plate[own] for own in pair.rows))
+    if len(shared):
+        is_shared = np.isin(codes.plate, shared)
+        if alone := len(np.unique(codes.culture[pair.rows[1] & ~is_shared])):
+            notes.append(f"Cultures on a plate without the first side are left out ({alone}).")
+        block = codes.plate * (codes.age_days.max() + 1) + codes.age_days
+        sides = [own & is_known & is_shared for own in pair.rows]
+        found = contrast(*_by_unit_and_block(codes.culture, block, values, sides))
+    else:
+        sides = [own & is_known for own in pair.rows]
+        found = contrast(*_by_unit_and_block(codes.plate, codes.age_days, values, sides))
+        cause = "The sides share no plate, so "
+        if min(found.cultures_first, found.cultures_second) >= LEAST_CULTURES:
+            notes.append(f"{cause}whole plates are the units, and are what is counted.")
+        elif found.cultures_first:
+            first, second = (len(np.unique(codes.culture[side])) for side in sides)
+            found = found._replace(cultures_first=first, cultures_second=second, note="")
+            notes.insert(0, f"{cause}plate and treatment cannot be told apart.")
+    return found._replace(note=" ".join(filter(None, [found.note, *notes, pair.note])))
+
+
+def _by_unit_and_block(
+    unit: Rows, block: Rows, values: Floats, sides: Sequence[Mask]
 ) -> list[Floats]:
-    """For each side, a (culture, age) matrix of means; NaN where there is none."""
-    shape, means = (culture.max() + 1, age.max() + 1), []
+    """For each side, a (unit, block) matrix of means; NaN where there is none."""
+    either = sides[0] | sides[1]
+    (units, row), (blocks, column) = (
+        np.unique(c[either], return_inverse=True) for c in (unit, block)
+    )
+    shape, means = (len(units), len(blocks)), []
     for side in sides:
-        rows = side & np.isfinite(values)
-        cells = np.ravel_multi_index((culture[rows], age[rows]), shape)
-        sums, n = (np.bincount(cells, w, math.prod(shape)) for w in (values[rows], None))
+        cells = (row * len(blocks) + column)[side[either]]
+        sums, n = (np.bincount(cells, w, math.prod(shape)) for w in (values[side], None))
         means.append((sums / np.where(n > 0, n, np.nan)).reshape(shape))
     return means

@@ -57,7 +57,7 @@ def methods_section(
         "These parameters were chosen from the data, one set for each culture, with thresholds "
         "above the peaks of surrogates in which each electrode was shifted in time." * automatic,
         common
-        and "Burst rate, burst duration and the share of spikes in bursts were compared between "
+        and "The rates, durations and sizes of bursts and of episodes were compared between "
         f"groups under one definition: {common.describe()}.",
         gaps_ms and f"Bursts less than {_range(gaps_ms)} ms apart were grouped into one episode.",
         "Only time in which the array was quiet counted towards that limit. It was chosen for each "

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from markupsafe import Markup
@@ -20,6 +21,7 @@ from mea_leaders.report.pages.culture import (
     series_sections,
 )
 from mea_leaders.report.pages.page import Link, Page, Section, Table, render, slug
+from mea_leaders.report.pages.screen import screen_pages, screen_sections
 from mea_leaders.report.study_results import MEASURES, POOLED, StudyResults
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.words import count
@@ -71,6 +73,8 @@ def write_pages(
         for culture in results.cultures:
             link = culture_link(culture)
             write(link.href, culture_page(results, culture), f"culture-{slug(culture)}")
+        for name, own_page in screen_pages(results):
+            write(name, own_page, PurePath(name).stem)
         page = _overview(results, remarks, ending)
     write("index.html", page, "overview")
 
@@ -85,6 +89,7 @@ def _overview(results: StudyResults, remarks: Remarks, ending: list[Section]) ->
     cultures = [culture_link(culture) for culture in results.cultures]
     sections = [
         *_troubles(remarks, own),
+        *screen_sections(results),
         *_groups(results),
         *_comparisons(results),
         *_development(results),
@@ -122,6 +127,8 @@ def _groups(results: StudyResults) -> Iterator[Section]:
         columns = {"group": list(names.values())}
         columns |= {h: [row[n] for row in results.group_rows] for n, h in _GROUP_HEADINGS.items()}
         yield Section("Groups", tables=[Table(columns, "groups.csv has every column.")])
+    if results.screen and results.screen.table["hit"].count():
+        return  # Each dose is a group, and the curves say more than a section on each.
     for group, lifetimes in results.lifetimes.items():
         pooled = results.pooled[group]
         text = [lifetimes.describe(), *(f"{n}. {one.describe()}" for n, one in pooled.items())]
@@ -133,7 +140,8 @@ def _groups(results: StudyResults) -> Iterator[Section]:
 
 def _comparisons(results: StudyResults) -> Iterator[Section]:
     found = results.comparison
-    if not len(found.table):
+    is_screen = results.screen and results.screen.table["hit"].count()
+    if not len(found.table) or (is_screen and not found.table["p_value"].count()):
         return
     table = found.table.sort_values("p_value", kind="stable").replace({"measure": MEASURES})
     caption = "The difference is second less first. The culture or well is the unit."
@@ -150,14 +158,14 @@ def _comparisons(results: StudyResults) -> Iterator[Section]:
     )
     yield Section(
         "Comparisons",
-        [found.describe(MEASURES)],
+        [found.describe(results.compared_titles)],
         notes=[
             *found.notes,
             *[unused] * bool(results.unused_wells),
             *[uneven] * (len(definitions) > 1),
         ],
         charts=_captioned_once(
-            [comparison_chart(found, m, label) for m, label in MEASURES.items()]
+            [comparison_chart(found, m, label) for m, label in results.compared_titles.items()]
         ),
         tables=[Table.of_frame(table, caption, table["p_adjusted"] <= ALPHA)],
     )

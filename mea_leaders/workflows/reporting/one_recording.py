@@ -115,7 +115,8 @@ def report_recording(
     epochs = _epochs(recording, params, settings)
     common = {}
     if outputs.common_params not in (None, params):
-        summary = activity_statistics(_bursts(recording, outputs.common_params, settings)).summary()
+        bursts = _bursts(recording, outputs.common_params, settings)
+        summary = activity_statistics(bursts).summary() | find_episodes(bursts).summary()
         common = {name: plain(summary[name]) for name in BY_DEFINITION}
     routed = bool(recording.metadata.get("selected_electrodes"))
     places = zip(*(tables["origins"][key] for key in ("x_um", "y_um", "radius_um")), strict=True)

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import quantities as pq
 
 from mea_leaders.analysis.bursts.automatic import pool as pool_surveys
 from mea_leaders.analysis.bursts.parameters import BurstParams
+from mea_leaders.analysis.groups.design import design_of
 from mea_leaders.core.clocks import hours
 from mea_leaders.core.units import seconds
 from mea_leaders.io.options import ReadOptions
@@ -72,6 +74,8 @@ def write_report(
     manifest: PathLike | None = None,
     endpoints: str | None = None,
     connectivity: bool = False,
+    baseline: str | None = None,
+    control: str | None = None,
     tables_only: bool = False,
     figures: str | None = None,
     jobs: int | None = None,
@@ -110,6 +114,8 @@ def write_report(
         ``"epa"``, ``"epa-2014"`` or ``"axion"``, to write that publisher's measures too.
     connectivity
         Also find each recording's functional graph, as ``connectivity`` does.
+    baseline, control
+        As in ``dose_response``.
     tables_only
         Write the CSV files and ``run.json`` alone.
     figures
@@ -187,14 +193,16 @@ def write_report(
         try:
             surveyed = batch.survey(seed if settings.automatic else None, until=0.25)
             study = identify([one.header for one in surveyed], listed)
+            _check_design(study, baseline, control)
             params = _culture_params(study, surveyed, settings)
             common = _common_params(study, surveyed, params)
             outputs = Outputs(not tables_only, figures, len(study.entries) == 1, common)
             records = _analysed(batch, study, surveyed, params, settings, outputs)
         finally:
             forget_reads()
-        results = StudyResults(records, _hours(study.entries))
+        results = StudyResults(records, _hours(study.entries), baseline, control, seed)
         remarks = _remarks(batch, study, listed is not None)
+        remarks.warnings.extend(results.screen_warnings)
         sheets = results.sheets(output.files, batch.problems)
         for name, sheet in sheets.items():
             with output.writing(f"{name}.csv") as path:
@@ -212,8 +220,9 @@ def write_report(
         read = [item.digests for item in batch.inputs]
         if listed:
             read.append(((str(listed.source), sha256_of(listed.source)),))
+        design = {"baseline": baseline, "control": control}
         source = listed and str(listed.source)
-        run = run_record(settings, options, read, remarks.warnings, manifest=source)
+        run = run_record(settings, options, read, remarks.warnings, manifest=source, **design)
         by_culture = {culture: str(each) for culture, each in params.items()}
         output.finish(
             {
@@ -239,6 +248,12 @@ def _remarks(batch: Batch, study: Study, has_manifest: bool) -> Remarks:
     return Remarks(list(batch.problems.values()), warnings, passed_over)
 
 
+def _check_design(study: Study, baseline: str | None, control: str | None) -> None:
+    """Refuse a name that no recording has, before the long part of the work."""
+    if baseline is not None or control is not None:
+        design_of(pd.DataFrame(map(vars, study.entries)), baseline=baseline, control=control)
+
+
 def _culture_params(
     study: Study, surveyed: Sequence[Surveyed], settings: Settings
 ) -> dict[str, BurstParams]:
@@ -256,7 +271,8 @@ def _common_params(
     study: Study, surveyed: Sequence[Surveyed], params: dict[str, BurstParams]
 ) -> BurstParams | None:
     """One set for the whole study, if groups of cultures with different ones are to be compared."""
-    if len({entry.group for entry in study.entries}) < 2 or len(set(params.values())) < 2:
+    treatments = {(entry.group, entry.compound, entry.dose) for entry in study.entries}
+    if len(treatments) < 2 or len(set(params.values())) < 2:
         return None
     return pool_surveys([one.survey for one in surveyed if one.survey])
 

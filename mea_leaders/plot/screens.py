@@ -1,0 +1,175 @@
+"""Figures of a screen: dose-response curves, and a heat map of potency."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mea_leaders.analysis.screens.potency import DoseResponse
+from mea_leaders.core.doses import convert_dose
+from mea_leaders.plot.chart.draw import draw
+from mea_leaders.plot.chart.model import (
+    BLACK,
+    GREY,
+    VERMILION,
+    Axis,
+    Chart,
+    ColorScale,
+    Heatmap,
+    Layer,
+    Line,
+    Points,
+    Rule,
+)
+from mea_leaders.utils.errors import unknown_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def curve_chart(
+    result: DoseResponse, compound: str, measure: str, label: str | None = None
+) -> Chart:
+    """``label`` names the measure, in place of its column's name."""
+    label = label or measure
+    caption = (
+        "Dots are wells, with the controls in grey. A hit passes a dotted line and gets a curve. "
+        "The bar is the AC50's 95% interval."
+    )
+    row = result.table.iloc[list(result.series).index((compound, measure))]
+    doses, responses, curve = result.series[compound, measure]
+    title, is_dosed = f"{compound}: {label}", doses > 0
+    if not is_dosed.any():
+        return Chart(title, caption, empty=row["notes"])
+    lowest, highest = doses[is_dosed].min(), doses.max()
+    # A logarithmic axis has no 0, so the controls stand to the left of the lowest dose.
+    beside = lowest / 10 * 2 ** np.linspace(-0.5, 0.5, np.count_nonzero(~is_dosed))
+    limits = [100 - row["cutoff"], 100 + row["cutoff"]]
+    layers: list[Layer] = [Rule(y=limit) for limit in limits if limit > min(0, responses.min())]
+    if curve:
+        smooth = np.geomspace(lowest / 4, highest, 60)
+        layers.append(Line(smooth, curve(smooth), color=BLACK))
+    if curve and not math.isnan(ac50 := row["ac50"]):
+        ends = row["ac50_low"], row["ac50_high"]
+        text = f"AC50 {_dose(ac50)} {_unit(row['dose_unit'])} ({'–'.join(map(_dose, ends))})"
+        layers.append(Line(ends, curve([ac50, ac50]), text, VERMILION))
+    layers.append(Points(beside, responses[~is_dosed], color=GREY, size=5))
+    layers.append(Points(doses[is_dosed], responses[is_dosed]))
+    unit = f" ({_unit(row['dose_unit'])})" * bool(row["dose_unit"])
+    y = Axis("% of control", -5 if responses.min() >= 0 else None)
+    return Chart(title, caption, Axis(f"Dose{unit}", log=True), y, layers)
+
+
+def potency_chart(
+    result: DoseResponse,
+    compounds: Sequence[str] | None = None,
+    labels: Mapping[str, str] | None = None,
+) -> Chart:
+    """The AC50s of some compounds, by default all, in the measures that ``labels`` names."""
+    title = "Potency"
+    caption = "An arrow is a hit, and its number the AC50. A dash could not be tested."
+    if (table := result.table).empty:
+        return Chart(title, caption, empty=result.describe())
+    compounds = compounds or list(table["compound"].unique())
+    labels = labels or {measure: measure for measure in table["measure"]}
+    in_um = [convert_dose(1, unit, "uM") for unit in table["dose_unit"]]
+    table = table.assign(
+        shown=table["ac50"] * np.nan_to_num(in_um, nan=1), is_molar=~np.isnan(in_um)
+    )
+    rows = {(row.compound, row.measure): row for row in table.itertuples()}
+    cells: list[list[Any]] = [[rows[name, measure] for name in compounds] for measure in labels]
+    names = [c.compound + f" ({_unit(c.dose_unit) or '?'})" * (not c.is_molar) for c in cells[0]]
+    # One scale for the whole screen, so that its parts can be compared.
+    known = np.log10(table["shown"].dropna())
+    low, high = (math.floor(known.min()), math.floor(known.max()) + 1) if len(known) else (0, 1)
+    potency = np.log10([[cell.shown for cell in line] for line in cells])
+    return Chart(
+        title + " (µM)" * bool(table["is_molar"].any()),
+        caption,
+        Axis(names=names),
+        Axis(names=list(labels.values()), reverse=True),
+        [Heatmap(potency, [[_cell_text(cell) for cell in line] for line in cells])],
+        ColorScale("log10 AC50", low, high, "viridis"),
+    )
+
+
+def _cell_text(row: Any) -> str:
+    if pd.isna(row.hit):
+        return "–"
+    arrow = "↑" if row.top > 0 else "↓"
+    return arrow + ("" if math.isnan(row.shown) else _dose(row.shown)) if row.hit else ""
+
+
+def _dose(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
+
+
+def _unit(unit: str) -> str:
+    return f"µ{unit[1:]}" if unit in ("uM", "ug/mL", "ug/L") else unit
+
+
+def dose_curve(
+    result: DoseResponse, compound: str, measure: str = "spike_rate_hz", *, ax: Axes | None = None
+) -> Axes:
+    """Plot one compound's wells against the dose, with the fitted curve if it is a hit.
+
+    Parameters
+    ----------
+    result
+        From ``dose_response``.
+    compound, measure
+        A row of its table.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import pandas as pd
+    >>> plate = pd.DataFrame({"culture": range(8), "compound": "TTX", "dose_unit": "nM",
+    ...                       "dose": [0, 0, 0, 0, 1, 3, 10, 30],
+    ...                       "spike_rate_hz": [2.1, 1.9, 2.2, 1.8, 1.6, 1.0, 0.4, 0.1]})
+    >>> ml.plot.dose_curve(ml.dose_response(plate), "TTX").get_xlabel()
+    'Dose (nM)'
+    """
+    for kind, name in (("compound", compound), ("measure", measure)):
+        if name not in (known := result.table[kind].unique().tolist()):
+            raise unknown_name(kind, name, known)
+    return draw(curve_chart(result, compound, measure), ax)
+
+
+def potency_map(result: DoseResponse, *, ax: Axes | None = None) -> Axes:
+    """Draw a heat map of the AC50 of every compound in every measure.
+
+    Parameters
+    ----------
+    result
+        From ``dose_response``.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mea_leaders as ml
+    >>> import pandas as pd
+    >>> plate = pd.DataFrame({"culture": range(8), "compound": "TTX", "dose_unit": "nM",
+    ...                       "dose": [0, 0, 0, 0, 1, 3, 10, 30],
+    ...                       "spike_rate_hz": [2.1, 1.9, 2.2, 1.8, 1.6, 1.0, 0.4, 0.1]})
+    >>> ml.plot.potency_map(ml.dose_response(plate)).get_title()
+    'Potency (µM)'
+    """
+    return draw(potency_chart(result), ax)
