@@ -49,6 +49,10 @@ class Note(str):
         # Pickling and copying restore the other attributes from ``__dict__``.
         return self.kind, str(self)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # Like any string it never changes, and a recording's metadata is copied at every look.
+        return self
+
     def as_dict(self) -> dict[str, Any]:
         """The note in a form that JSON can hold, and that ``from_dict`` reads."""
         return {"sentence": str(self), **vars(self)}

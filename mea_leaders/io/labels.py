@@ -16,7 +16,7 @@ _CHANNEL = re.compile(
     r"(?i:(?:ad)?ch(?:an(?:nel)?)?[_ ]?|(?=sig|spk|dsp))(?P<site>(?:[A-R]|(?i:sig|spk|dsp))?\d+)"
     r"(?:(?P<array>[A-Z]?)_unit_(?P<number>\d+)|(?P<letter>[a-zU]))?"
 )
-_UNIT_NAME = re.compile(r"(?i)^ch_(\w+)_unit_(\d+)$")
+_UNIT_NAME = re.compile(r"(?i)^ch[_ ](\w+)[_ ]unit[_ ](\d+)$")
 _AS_FLOAT = re.compile(r"\d{1,9}[.,]0*|\d([.,]\d+)?[eE]\+\d\d?")
 _NO_TREATMENT = ("", "na", "nan", "n/a", "none", "no compound")
 

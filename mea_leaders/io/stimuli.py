@@ -1,5 +1,6 @@
 """Stimuli: the table that ``--stimuli`` names, which well each is for, and the note on them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from mea_leaders.utils.words import count, join
 Stimuli = Mapping[tuple[str | None, str | None], Sequence[float]]
 """Times in seconds by well and electrode, either of which may be None."""
 
+_COMMENT = re.compile(r"%|```|#(?!N/A|[A-Z/0]+[!?])")
 _ONSET_WORDS = ("stim", "onset", "start", "time", "pulse")
 _FILE_NAMES = ("file", "filename", "path", "recording")
 
@@ -41,7 +43,7 @@ def stimuli_of_well(stimuli: Stimuli, well: object) -> dict[str, Any] | None:
 def read_stimuli(path: Path, recording: Path | None = None) -> Stimuli:
     """The stimuli in a table. If it has a column of files, those for ``recording``."""
     try:
-        rows = [row for row in read_cells(path) if not row[1][0].startswith(("#", "%"))]
+        rows = [row for row in read_cells(path) if not _COMMENT.match(row[1][0])]
     except ReadError as error:
         raise ParameterError(f"--stimuli {error}") from error
     first, unit, columns = _columns(path, [cells for _, cells in rows])
@@ -67,7 +69,7 @@ def _columns(path: Path, rows: list[list[str]]) -> tuple[int, str, list[int | No
     """The first row of data, the unit, and the columns of time, electrode, well and file."""
     for first, cells in enumerate(rows[:50]):
         if any(Numbers(mark).parse(cell) is not None for cell in cells for mark in ".,"):
-            headings = [parse_heading(cell) for cell in rows[first - 1]] if first else []
+            headings = _headings(rows[:first])
             if (time := _time_column(headings)) is not None:
                 break
             if not first and len(cells) <= 2:
@@ -86,6 +88,16 @@ def _columns(path: Path, rows: list[list[str]]) -> tuple[int, str, list[int | No
     return first, unit, [time, find_column(plain, "electrode"), find_column(plain, "well"), file]
 
 
+def _headings(above: list[list[str]]) -> list[Heading]:
+    """The headings in the last of these rows, or in the one before if the last holds units."""
+    headings = [parse_heading(cell) for cell in above[-1]] if above else []
+    if len(above) > 1 and all(h.name == "" or (h.name == "time" and h.unit) for h in headings):
+        named = [parse_heading(cell) for cell in above[-2]]
+        if _time_column(named) is not None:
+            return [Heading(a.name, a.unit or b.unit) for a, b in zip(named, headings, strict=True)]
+    return headings
+
+
 def _time_column(headings: Sequence[Heading]) -> int | None:
     if (column := find_column(headings, "time")) is not None:
         return column
@@ -97,8 +109,7 @@ def _time_column(headings: Sequence[Heading]) -> int | None:
 
 def stimulus_notes(recording: Recording) -> list[Note]:
     """A warning that says how the recording was stimulated, if it was."""
-    stimuli = recording.stimuli
-    if not len(stimuli):
+    if (stimuli := recording._stimuli) is None:  # The public view makes a table even of none.
         return []
     times, labels = np.unique(stimuli["time_s"]), stimuli["electrode"].dropna().unique().tolist()
     number = count(len(times), "stimulus", "stimuli")

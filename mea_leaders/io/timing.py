@@ -19,7 +19,7 @@ _COARSEST_SAMPLING_STEP_S = 0.0002
 _SILENCE_S = 0.02
 _VOLLEY_S = 0.1
 _VOLLEY_SPIKES = 5
-_TWIN_SPIKES, _TWINS_NAMED = 10, 6
+_TWIN_SPIKES, _TWINS_CHECKED, _TWINS_NAMED = 10, 20_000, 6
 
 
 def to_seconds(times: Floats, unit: str) -> Floats:
@@ -47,7 +47,7 @@ def timing_doubts(recording: Recording) -> list[Note]:
     doubts = [
         _unit_doubt(recording.times, recording.electrode_index, recording.duration_s),
         _rounding_doubt(times, index),
-        _twin_doubt(times, index, recording.labels),
+        _twin_doubt(times[:_TWINS_CHECKED], index[:_TWINS_CHECKED], recording.labels),
     ]
     return [doubt for doubt in doubts if doubt]
 
@@ -68,7 +68,7 @@ def too_slow(times: Floats, index: NDArray[np.integer], least_intervals: int = 3
 
 
 def _unit_doubt(times: Floats, index: Index, duration_s: float) -> Note | None:
-    if len(times) < 1000 or not too_slow(times, index, 500):
+    if duration_s <= _LONG_RECORDING_S or len(times) < 1000 or not too_slow(times, index, 500):
         return None
     sentence = (
         f"Times look too large: they span {span(duration_s)}, and electrodes seldom fire twice "

@@ -6,6 +6,7 @@ import gzip
 import io
 import math
 import re
+import string
 import unicodedata
 import warnings
 import zipfile
@@ -33,6 +34,8 @@ _MARKS = {
 }
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+# East Asian keyboards type wide forms of letters, digits and the signs in numbers.
+_FULL_WIDTH = {ord(c) + 0xFEE0: c for c in string.ascii_letters + string.digits + ".-+_"}
 _DECIMAL_COMMA = re.compile(r"[-+\d.,eE ]+")
 _GROUPED = r"[+-]?[1-9]\d{0,2}([%s '’\xa0\u202f]\d{3})+(%s\d+)?"
 _GROUPED_NUMBER = {".": re.compile(_GROUPED % (",", r"\.")), ",": re.compile(_GROUPED % (".", ","))}
@@ -150,7 +153,7 @@ def clean(cell: str) -> str:
     """A cell without the spaces and invisible marks around it."""
     if cell.isascii():
         return cell.strip().strip("\x1a")
-    cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ")
+    cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").translate(_FULL_WIDTH)
     return cell.strip().strip("\ufeff\u200b").strip()
 
 

@@ -88,6 +88,7 @@ def test_start_and_stop_give_a_table_its_window_unless_it_is_plainly_shorter(tmp
     [
         ("1.5\n2\n", [[1.5, None], [2, None]], [[1.5, None], [2, None]]),
         ("Pulses\n\nOnset (ms);Electrode\n1500,5;12\n", [[1.5005, "12"]], [[1.5005, "12"]]),
+        ("time,electrode\nms,-\n500,12\n", [[0.5, "12"]], [[0.5, "12"]]),
         ("time_s,electrode\n1,A01_12\n2,A2_11\n", [[1, "12"]], [[2, "11"]]),
         ("stimulus,time_s,well\n1,3,a2\n2,4,\n", [[4, None]], [[3, None], [4, None]]),
         ("file,time_s\nplate,3\nother.h5,4\n", [[3, None]], [[3, None]]),

@@ -145,7 +145,8 @@ class Quality(Result):
                     "correct the spike detection or export, since --exclude would lose too much"
                 )
             elif len(labels) > _MOST_NAMED:
-                remedy = f'leave out with --exclude those whose flag is "{name}"'
+                example = exclude_option(self.recording, labels[:2])
+                remedy = f'leave out all those whose flag is "{name}", as in {example}'
             sentence = f"{who} {_FLAGS[name]}. If the raw signal bears that out, {remedy}."
             kind = f"{name.replace('-', '_')}_electrodes"
             findings.append(Note(kind, sentence, severity="warning", electrodes=labels))

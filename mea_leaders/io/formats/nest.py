@@ -69,9 +69,8 @@ def _read(source: Source, options: ReadOptions) -> list[Findings]:
             names = [heading.name for heading in table.headings]
             if "vm" in names:
                 raise part.not_spikes(RAW_VOLTAGE)
-            if sampled := [
-                c for c, n in zip(table.header, names, strict=True) if n not in _OF_SPIKES
-            ]:
+            others = [column for column, name in enumerate(names) if name not in _OF_SPIKES]
+            if sampled := [table.header[c] for c in others if table.columns[c].numeric]:
                 raise part.not_spikes(
                     f"holds {join(sampled)} from a NEST recorder that is not a spike recorder, and "
                     "no spike times. Name the spike recorder's file."

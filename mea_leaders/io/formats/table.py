@@ -141,7 +141,8 @@ def _read_med64(sheet: Sheet, options: ReadOptions) -> Iterator[Findings]:
 
 def _fits_neuroexplorer(sheet: Sheet, options: ReadOptions) -> bool:
     named = sheet.source.suffix == ".nextimestamps" or any(
-        sum(bool(_NEUROEXPLORER_NAME.fullmatch(cell)) for cell in row.cells[:99]) > 1
+        sum(bool(_NEUROEXPLORER_NAME.fullmatch(cell.replace(" ", "_"))) for cell in row.cells[:99])
+        > 1
         for row in sheet.sample[:10]
     )
     shape = shape_or_none(sheet, ReadOptions()) if named else None

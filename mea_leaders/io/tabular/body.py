@@ -191,7 +191,7 @@ class _LongRows(_Rows):
     def read(self, block: Block) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
         times, codes = [], []
         for row in self.sheet.rows_of(block):
-            if self.footer or row.cells[0].lower() == self._end:
+            if self.footer or (self._end and self._end in map(str.lower, row.cells)):
                 if len(self.footer) > 1000:
                     raise self.sheet.damaged(self.footer[0].line, "ends the table too early")
                 self.footer.append(row)

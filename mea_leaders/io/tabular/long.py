@@ -22,7 +22,9 @@ _AMOUNTS = ("amount", "amount_unit")
 _AXION_FIELDS = ["electroderow", "electrodecolumn"]
 _CLOCK_TIME = re.compile(r".*\d:\d\d.*")
 _MOVING = "Electrodes have more than one position in the table, so the positions were left out."
-_NOT_A_LABEL = re.compile(r"(?i)#(N/A|[A-Z/0]+[!?])|nan|(grand )?total|sum|mean|average")
+_NOT_A_LABEL = re.compile(
+    r"(?i)#(N/A|[A-Z/0]+[!?])|nan|-?inf(inity)?|(grand )?total|sum|mean|average"
+)
 
 
 def read(shape: Shape, options: ReadOptions, usual_unit: str | None = None) -> Iterator[Findings]:
@@ -74,9 +76,11 @@ def read(shape: Shape, options: ReadOptions, usual_unit: str | None = None) -> I
 
 
 def _one_spelling(values: Sequence[str]) -> list[str]:
-    """Values that differ only in case, each as the first of them is written."""
-    first = {value.casefold(): value for value in reversed(values)}
-    return [first[value.casefold()] for value in values]
+    """Values that differ only in case or a full stop, each as one of them is written."""
+    spelling: dict[str, str] = {}
+    for value in sorted(dict.fromkeys(values), key=len):
+        spelling.setdefault(value.casefold().rstrip("."), value)
+    return [spelling[value.casefold().rstrip(".")] for value in values]
 
 
 def _not_labels(cells: Sequence[str]) -> set[str]:
@@ -85,6 +89,10 @@ def _not_labels(cells: Sequence[str]) -> set[str]:
     if len(fractions) > max(50, len(cells) / 2):
         return fractions
     numbered = all(cell.isdecimal() or cell in MISSING for cell in cells)
+    # Among plain numbers, "about 12" is a slip and not another electrode beside 12.
+    worded = [x for x in set(cells) if not x.isdecimal()]
+    if len(worded) == 1 and " " in worded[0] and worded[0].split()[-1] in cells:
+        return set(worded)
     return {x for x in cells if _NOT_A_LABEL.fullmatch(x) or (numbered and x in MISSING)}
 
 

@@ -121,5 +121,7 @@ def _padding(parsed: ParsedRows, n_trains: int) -> NDArray[np.bool_]:
 def _marker_times(found: Findings, *endings: str) -> NDArray[np.float64]:
     """The times in NeuroExplorer's columns such as ``Sweep_Start``."""
     wanted = [f"{start}{end}" for start in ("", "sweep_", "allfile_") for end in endings]
-    is_marker = np.array([name.lower() in wanted for name in found.electrodes.index], dtype=bool)
+    is_marker = np.array(
+        [name.lower().replace(" ", "_") in wanted for name in found.electrodes.index], dtype=bool
+    )
     return found.times_s[is_marker[found.index]] if is_marker.any() else np.empty(0)

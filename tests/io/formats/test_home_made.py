@@ -139,3 +139,13 @@ def test_a_folder_passes_over_what_holds_no_spikes_but_not_what_needs_an_option(
     found = json.loads(run(capsys, "info", tmp_path, "--json").out)
     assert len(found["passed_over"]) == 3
     assert [problem["source"] for problem in found["problems"]] == [str(tmp_path / "unclear.mat")]
+
+
+def test_wide_digits_and_a_full_stop_make_no_other_electrode_or_group(tmp_path):
+    rows = "time_s,electrode,group\n1,\uff11\uff12,ttx.\n\uff12,12,TTX\n3,13,TTX\n"
+    (tmp_path / "a.csv").write_text(rows, encoding="utf-8")
+    found = ml.load(tmp_path / "a.csv")
+    assert (found.spike_counts.tolist(), found.metadata["group"]) == ([2, 1], "TTX")
+    (tmp_path / "a.csv").write_text("time_s,electrode\n1,about 12\n2,12\n3,13\n")
+    with pytest.raises(ml.ReadError, match='line 2 has "about 12"'):
+        ml.load(tmp_path / "a.csv")

@@ -26,11 +26,20 @@ _OTHER_EXPORT = "is an Axion export without spike times. Export the spike list i
 _SETTINGS = {"investigator", "platetype", "maestrosettings", "axisversion", "originalfiletime"}
 
 
+def _settings_column(rows: list[Row]) -> int | None:
+    """The column with the names of the settings: the first, unless the columns were moved."""
+    if any(key_of(row.cells[0]) in _SETTINGS for row in rows):
+        return 0
+    # Elsewhere one such name is not enough, since it may be the heading of an ordinary table.
+    named = [c for row in rows for c, cell in enumerate(row.cells[:6]) if key_of(cell) in _SETTINGS]
+    return named[0] if len(named) > 1 and len(set(named)) == 1 else None
+
+
 def _fits(sheet: Sheet, options: ReadOptions) -> bool:
     rows = sheet.sample[:60]
     if rows and key_of(rows[0].cells[0]) == "axisspikefile":
         return True  # So that it is refused as what it is, and not read as a plain table.
-    if any(key_of(row.cells[0]) in _SETTINGS for row in rows):
+    if _settings_column(rows) is not None:
         return any(
             key_of(cell) in ("times", "intervalstarts") for row in rows for cell in row.cells
         )
@@ -69,8 +78,10 @@ def _read(sheet: Sheet, options: ReadOptions) -> list[Findings]:
     found.times_s = found.in_seconds(parsed.values, table.unit(time) or "s")
     found.notes += parsed.notes
     found.electrodes = label_table([key[0] for key in parsed.keys])
-    settings = {key_of(row.cells[0]): row.cell(1) for row in reversed(sheet.sample[:200])}
-    _set_wells(found, parsed.footer)
+    names = _settings_column(sheet.sample[:60]) or 0
+    values = names + 1 if names < time else names - 1
+    settings = {key_of(row.cell(names)): row.cell(values) for row in reversed(sheet.sample[:200])}
+    _set_wells(found, {key_of(row.cell(names)): row for row in parsed.footer})
     set_metadata(found, settings, as_written=False)
     _set_plate(found, settings.get("platetype", ""))
     found.sort_electrodes()
@@ -92,9 +103,8 @@ def _spike_rows(table: Table, time: int, label: int) -> ParsedRows:
     return parsed
 
 
-def _set_wells(found: Findings, footer: list[Row]) -> None:
-    """Set the wells and their groups from the block Well Information."""
-    rows = {key_of(row.cells[0]): row for row in footer}
+def _set_wells(found: Findings, rows: dict[str, Row]) -> None:
+    """Set the wells and their groups from the block Well Information, given its rows by name."""
     inactive = []
     for column, well in enumerate(rows["well"].cells if "well" in rows else []):
         if not re.fullmatch(r"[A-Pa-p][1-9]\d?", well):
