@@ -15,8 +15,8 @@ import quantities as pq
 from harness import Row, best_times, peer_python, show
 
 import mea_leaders as ml
-from mea_leaders.simulators.integrate_and_fire.network import build_network
 from mea_leaders.simulators.integrate_and_fire.parameters import LifParameters
+from mea_leaders.simulators.spatial.network import build_network
 
 SEED, SECONDS = 1, 60.0
 LARGE, LARGE_SECONDS = 40_000, 10.0

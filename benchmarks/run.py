@@ -34,6 +34,7 @@ SCRIPTS = {
     "loading": [],
     "classification": [],
     "lif": ["brian2", "nest"],
+    "reverberating": ["brian2"],
     "quorum": [],
     "adex": ["brian2"],
     ACCURACY: ["py-mea-span", "cascade-mea", "spikelab"],

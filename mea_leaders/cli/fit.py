@@ -12,10 +12,14 @@ from mea_leaders.cli.console import answer, conclude, say, working
 def fit(
     recording: Annotated[Path, Argument(metavar="RECORDING", help="A file of spike times.")],
     output: o.Folder = Path("mea-leaders-fit"),
+    model: Annotated[
+        str,
+        Option(metavar="lif|reverberating", help="Only the second fires in episodes of bursts."),
+    ] = "lif",
     budget: Annotated[
-        int,
-        Option(metavar="N", help="Simulations to spend. 2000 take about 5 minutes on two cores."),
-    ] = 2000,
+        int | None,
+        Option(metavar="N", help="Work to spend. The default takes 3 to 5 minutes on two cores."),
+    ] = None,
     bursts: o.Bursts = "auto",
     fit_leaders: Annotated[
         bool, Option("--fit-leaders", help="Also fit how bursts start, which is then no test.")
@@ -28,10 +32,10 @@ def fit(
     overwrite: o.Overwrite = False,
     **reading: Any,
 ) -> None:
-    """Fit the integrate-and-fire model to a recording.
+    """Fit a spiking network to a recording.
 
-    Writes fitted.toml, which `simulate lif --config` runs, and a page that compares the model with
-    the recording. After an interruption, the same command resumes.
+    Writes fitted.toml, which `simulate MODEL --config` runs, and a page that compares the model
+    with the recording. After an interruption, the same command resumes.
     """
     with working("Fitting", analysing=True) as progress:
         from mea_leaders.workflows.fitting import fit_lif
@@ -39,6 +43,7 @@ def fit(
         done = fit_lif(
             recording,
             output,
+            model=model,
             budget=budget,
             bursts=bursts,
             fit_leaders=fit_leaders,

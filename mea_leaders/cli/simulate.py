@@ -12,7 +12,9 @@ from mea_leaders.utils.words import count
 
 
 def simulate(
-    model: Annotated[str, Argument(metavar="MODEL", help="planted, lif, quorum or adex.")],
+    model: Annotated[
+        str, Argument(metavar="MODEL", help="planted, lif, reverberating, quorum or adex.")
+    ],
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="FILE", help="A .h5, .csv, .nwb or .nix file."),

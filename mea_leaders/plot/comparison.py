@@ -10,12 +10,21 @@ import numpy as np
 import pandas as pd
 
 from mea_leaders.analysis.equivalence.block_sums import BINS, BINS_PER_DECADE, LOWEST_DECADE
-from mea_leaders.analysis.equivalence.measures import BURSTS, FIRING, LEADERS, MEASURES, STARTS
+from mea_leaders.analysis.equivalence.excerpt import MOST_ROWS, Excerpt
+from mea_leaders.analysis.equivalence.measures import (
+    BURSTS,
+    EPISODES,
+    FIRING,
+    LEADERS,
+    MEASURES,
+    STARTS,
+)
 from mea_leaders.analysis.equivalence.profile import STTC_EDGES, Profile
 from mea_leaders.analysis.equivalence.side_by_side import Side, SideBySide
 from mea_leaders.plot.chart.model import BLUE, VERMILION, Axis, Chart, Layer, Line, Points, Rule
-from mea_leaders.plot.spikes.raster import raster_chart
+from mea_leaders.plot.spikes.raster import CLASSES
 from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.words import span
 
 _COLORS = BLUE, VERMILION
 _LOG_EDGES = 10 ** (LOWEST_DECADE + np.arange(BINS + 1) / BINS_PER_DECADE)
@@ -24,6 +33,8 @@ _DISTRIBUTIONS = {
     "rate_hz": (FIRING, "Spike rates", "rate of an electrode (spikes/s)", "firing electrodes"),
     "spike_interval_ms": (FIRING, "Inter-spike intervals", "interval (ms)", "intervals"),
     "sttc": (FIRING, "Synchrony", "STTC within 50 ms", "pairs of electrodes"),
+    "episode_duration_s": (EPISODES, "Episode lengths", "length (s)", "episodes"),
+    "episode_interval_s": (EPISODES, "Silences between episodes", "silence (s)", "silences"),
     "burst_spikes": (BURSTS, "Burst sizes", "spikes in a burst", "bursts"),
     "burst_duration_ms": (BURSTS, "Burst durations", "duration (ms)", "bursts"),
     "burst_interval_s": (BURSTS, "Intervals between bursts", "interval (s)", "intervals"),
@@ -34,8 +45,8 @@ _CURVES = {
     "growth": (
         STARTS,
         Chart(
-            "Growth before a burst",
-            "Mean activity around the start of bursts from rest. Exponential growth is a straight "
+            "Growth before an episode",
+            "Mean activity around the start of episodes. Exponential growth is a straight "
             "line; a dip just after 0 comes from aligning the bursts.",
             Axis("time from a tenth of the peak (ms)"),
             Axis("rate of the whole array (spikes/s)", log=True),
@@ -57,10 +68,10 @@ _CURVES = {
         LEADERS,
         Chart(
             "The strongest leaders",
-            "The share of bursts that an electrode opens beyond what its firing explains, at equal "
-            "burst counts. Each side has its own order. Chance alone lifts the first few a little.",
+            "The share of episodes that an electrode opens beyond what its firing explains, at "
+            "equal counts. Each side has its own order. Chance alone lifts the first few a little.",
             Axis("rank of the electrode", whole_numbers=True),
-            Axis("extra share of bursts opened"),
+            Axis("extra share of episodes opened"),
         ),
         0.0,
     ),
@@ -79,24 +90,51 @@ _CURVES = {
 _SINGLE_VALUES = ("aborted_share", "wide_aborted_share", "preburst_locality", "signature_accuracy")
 _GROWTH_GRID_MS = np.arange(-150.0, 51.0, 2.0)
 _RANGE = 0.002
+_MARGIN, _COLUMNS = 0.1, 600
 
 
 def raster_charts(result: SideBySide) -> list[Chart]:
-    """Each side at three scales of time, which both sides share."""
+    """Each side over minutes, one episode and its first burst. The sides share the scales."""
     sides = result.a, result.b
-    lengths = np.array([[each.recording.stop_s for each in side.excerpts] for side in sides])
-    lengths = np.maximum([*lengths[:, :2].min(axis=0), lengths[:, 2].max()], 1e-3)
+    marks = np.array([side.excerpt.episode_s or (0, 0.1, 1) for side in sides])
+    minutes_s = max(min(side.excerpt.length_s for side in sides), 1e-3)
+    burst_s, episode_s = np.maximum((marks[:, 1:] - marks[:, :1]).max(axis=0), 0.02)
+    # Where each episode is a single burst, the second view shows what follows it.
+    episode_s = max(episode_s, 4 * burst_s)
     charts = []
-    for side in sides:
-        views = "from the middle", "a burst and what follows", "that burst, of median size"
-        if not len(side.excerpts[1]):
-            views = "from the middle", "closer", "closer still"
-        source = f" From {side.example}." * bool(side.example)
-        for view, excerpt, length in zip(views, side.excerpts, lengths, strict=True):
-            chart = replace(raster_chart(excerpt, 0, length), x=Axis("time (s)", 0, length))
-            caption = f"One row per electrode and one tick per spike.{source}"
-            charts.append(replace(chart, title=f"{side.name}: {view}", caption=caption))
+    for side, (start_s, *_) in zip(sides, marks, strict=True):
+        titles = "an episode of median length", "its first burst"
+        if side.excerpt.episode_s is None:
+            titles, start_s = ("closer", "closer still"), side.excerpt.length_s / 2
+        rows = (
+            "the electrodes" if side.electrodes <= MOST_ROWS else f"{MOST_ROWS} of the electrodes"
+        )
+        caption = f"Rows are {rows}, in the order of their rates." + (
+            f" From {side.example}." * bool(side.example)
+        )
+        whole = _raster(side.excerpt, 0, 0, minutes_s)
+        charts.append(replace(whole, title=f"{side.name}: {span(minutes_s)}", caption=caption))
+        for title, length_s in zip(titles, (episode_s, burst_s), strict=True):
+            chart = _raster(side.excerpt, start_s, -_MARGIN * length_s, (1 + _MARGIN) * length_s)
+            charts.append(replace(chart, title=f"{side.name}: {title}"))
     return charts
+
+
+def _raster(excerpt: Excerpt, zero_s: float, low_s: float, high_s: float) -> Chart:
+    """Of the spikes that would be drawn on top of each other, only one is kept."""
+    times = excerpt.times - zero_s
+    inside = np.flatnonzero((times >= low_s) & (times <= high_s))
+    column = np.floor((times[inside] - low_s) / (high_s - low_s) * _COLUMNS)
+    spots = column * excerpt.rows + excerpt.row[inside]
+    size = float(np.clip(200 / max(excerpt.rows, 1), 1, 8))
+    layers = []
+    for kind, (label, color) in CLASSES.items():
+        of_kind = excerpt.classes[inside] == kind
+        drawn = inside[of_kind][np.unique(spots[of_kind], return_index=True)[1]]
+        layers.append(Points(times[drawn], excerpt.row[drawn] + 1, label, color, "tick", size))
+    x = Axis("time (s)", low_s, high_s)
+    y = Axis("electrode, by rate", 0.5, max(excerpt.rows, 1) + 0.5, whole_numbers=True)
+    return Chart("", "", x, y, layers)
 
 
 def topic_charts(result: SideBySide, topic: str) -> list[Chart]:

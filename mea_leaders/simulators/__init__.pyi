@@ -5,4 +5,5 @@ from .integrate_and_fire.batch import lif_many as lif_many
 from .integrate_and_fire.model import lif as lif
 from .percolation.model import quorum as quorum
 from .planted_culture import planted as planted
+from .reverberation.model import reverberating as reverberating
 from .virtual_array import through_array as through_array

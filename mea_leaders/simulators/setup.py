@@ -7,8 +7,9 @@ A model's parameters are a frozen dataclass derived from ``Parameters``. A name 
 import math
 import tomllib
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields
+from functools import cache
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
@@ -28,6 +29,8 @@ _UNITS = {
     "ms": "ms", "s": "s", "h": "h", "days": "day", "hz": "Hz", "um": "um", "mm": "mm",
     "mv": "mV", "pa": "pA", "pf": "pF", "ns": "nS",
 }  # fmt: skip
+
+_type_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 def parameter(
@@ -75,7 +78,7 @@ class Parameters:
     """
 
     def __post_init__(self) -> None:
-        hints = get_type_hints(type(self))
+        hints = _type_hints(type(self))
         for item in fields(self):
             value = converted(item.name, getattr(self, item.name), hints[item.name])
             for part in value if isinstance(value, tuple) else [value]:

@@ -39,6 +39,12 @@ class ArrayParameters(Parameters):
     mea_missed_fraction: float = parameter(
         0.1, "share of spikes that an electrode misses", at_least=0, at_most=1
     )
+    mea_unevenness: float = parameter(
+        0.0,
+        "an electrode keeps a share of its spikes: a uniform number to this power",
+        at_least=0,
+        at_most=20,
+    )
     mea_false_hz: float = parameter(0.05, "false spikes per electrode", at_least=0, at_most=1000)
     mea_dead_time_ms: float = parameter(2.0, "an electrode is deaf after a spike", at_least=0)
     mea_sampling_rate_hz: float | None = parameter(
@@ -68,6 +74,9 @@ class VirtualArray:
             layout = get_layout(mea)
             electrode, neuron = self._contacts(layout, _positions(neurons), rng)
             self._table = _electrode_table(layout, neurons, electrode, neuron)
+        # Evenly spread, so that a few electrodes are as uneven as many.
+        ranks = rng.permutation(len(self._table))
+        self._kept_share = ((ranks + 0.5) / len(ranks)) ** p.mea_unevenness
         self._listeners = electrode[np.argsort(neuron, kind="stable")].astype(np.int32)
         self._n_listeners = np.bincount(neuron, minlength=len(neurons))
         self.heard: NDArray[np.bool_] = self._n_listeners > 0
@@ -148,6 +157,9 @@ class VirtualArray:
         false = rng.poisson(p.mea_false_hz * n * (stop_s - start_s))
         times = np.append(times[caught], np.sort(rng.uniform(start_s, stop_s, false)))
         index = np.append(index[caught], rng.integers(n, size=false, dtype=np.int32))
+        if p.mea_unevenness:
+            kept = rng.random(len(times)) < self._kept_share[index]
+            times, index = times[kept], index[kept]
         if p.mea_sampling_rate_hz is not None:
             samples = np.floor((times - start_s) * p.mea_sampling_rate_hz)
             times = np.minimum(start_s + samples / p.mea_sampling_rate_hz, stop_s)

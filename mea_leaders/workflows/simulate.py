@@ -13,7 +13,7 @@ from mea_leaders.simulators.setup import Model
 from mea_leaders.utils.errors import unknown_name
 from mea_leaders.utils.progress import Progress
 
-MODELS = ("planted", "lif", "quorum", "adex")
+MODELS = ("planted", "lif", "reverberating", "quorum", "adex")
 """Functions of ``simulators``, each in a module that has its ``MODEL``."""
 
 

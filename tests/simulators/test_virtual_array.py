@@ -106,3 +106,14 @@ def test_bad_input_is_named():
         through_array(ml.Recording([1.0], [0], ["a"]), "mcs-8x8")
     with pytest.raises(ml.ParameterError, match='Did you mean "mea_false_hz"'):
         through_array(sheet(side=2), "mcs-8x8", false_hz=1)
+
+
+def test_an_uneven_array_keeps_a_share_of_each_electrodes_spikes():
+    network = ml.simulators.lif(duration=10 * pq.s)
+    even, uneven = (
+        ml.simulators.through_array(network, "mcs-8x8", mea_dead_time_ms=0, mea_unevenness=power)
+        for power in (0, 2)
+    )
+    assert uneven.electrodes.equals(even.electrodes)
+    kept = np.sort(uneven.spike_counts / even.spike_counts)
+    assert kept == pytest.approx(np.linspace(0, 1, 60) ** 2, abs=0.08)

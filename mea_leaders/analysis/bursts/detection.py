@@ -361,6 +361,11 @@ def reclassified(bursts: Bursts, params: BurstParams) -> Bursts:
     return other
 
 
+def with_gap(bursts: Bursts, gap: Gap) -> Bursts:
+    """The same bursts, grouped into episodes by another recording's limit."""
+    return replace(bursts, _gap=gap)
+
+
 def counted(bursts: Bursts) -> NDArray[np.bool_]:
     """For each burst, whether the papers' rules count it: all do, unless ``min_quiet`` is given."""
     least = (bursts.min_quiet_s or 0) - time_tolerance(bursts.recording.times)

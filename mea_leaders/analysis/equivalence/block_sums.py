@@ -1,7 +1,6 @@
-"""Measures that are functions of sums, kept by block of time so that blocks can be left out."""
+"""The measures that are functions of sums over blocks of time, for the block jackknife."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +9,25 @@ from numpy.typing import NDArray
 from mea_leaders.analysis.bursts import runs
 from mea_leaders.analysis.bursts.detection import (
     Bursts,
-    aborted_spans,
     electrodes_in,
+    failed_starts,
     from_rest,
+    grouping,
     spans,
 )
+from mea_leaders.analysis.bursts.episodes import episode_spans
 from mea_leaders.analysis.spikes.background import ACTIVE_HZ
 from mea_leaders.core.observed import recording_clock
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import time_tolerance
+from mea_leaders.stats.jackknife import (
+    Statistic,
+    coefficient_of_variation,
+    geometric_mean,
+    gini,
+    ratio,
+    standard_deviation,
+)
 from mea_leaders.utils.arrays import Floats, Index, Rows
 from mea_leaders.utils.jit import kernel
 
@@ -28,15 +37,19 @@ BINS_PER_DECADE, LOWEST_DECADE, BINS = 20, -4, 240
 _FIRST_ELECTRODES, _FIRST_SPIKES, _MOST_SITES = 4, 16, 257
 
 
-class Tally(NamedTuple):
-    """``value`` takes ``sums`` added up over any blocks, and ``events`` is what it rests on."""
+class BlockSums(NamedTuple):
+    """A measure as a ``statistic`` of ``sums``, which has a row for each block of time."""
 
     sums: Floats
-    value: Callable[[Floats], float]
+    statistic: Statistic
     events: float
+    """How many of ``noun`` the measure rests on."""
     noun: str
-    counted: bool = False
+    is_rate: bool = False
     """Whether it counts those events, so that even one or none is an answer."""
+
+    def value(self, blocks: slice = slice(None)) -> float:
+        return self.statistic(self.sums[blocks].sum(axis=0))
 
 
 def block_edges(recording: Recording) -> Floats:
@@ -51,108 +64,158 @@ def block_rows(recording: Recording) -> Rows:
     return np.concatenate([[0], inner, [len(times)]])
 
 
-def tallies(bursts: Bursts) -> tuple[dict[str, Tally], dict[str, Floats]]:
-    """The tallies by measure, and the histograms of what they summarise."""
-    recording, found = bursts.recording, spans(bursts)
-    times, n = recording.times, len(bursts)
-    rows = block_rows(recording)
-    counts, quiet, moments, intervals = _by_block(
-        times, recording.electrode_index, bursts.spike_classes, rows, recording.n_electrodes
-    )
+class Blocks:
+    """A recording's spikes and bursts, summed by block. Each topic gives its measures by name."""
 
-    def summed(spike: Rows, *columns: NDArray[Any]) -> Floats:
+    def __init__(self, bursts: Bursts) -> None:
+        self._bursts, recording = bursts, bursts.recording
+        self._rows = block_rows(recording)
+        self._seconds = np.full(BLOCKS, recording.duration_s / BLOCKS)
+        self._counts, self._quiet, self._moments, self._intervals = _by_block(
+            recording.times,
+            recording.electrode_index,
+            bursts.spike_classes,
+            self._rows,
+            recording.n_electrodes,
+        )
+        self._spans = found = spans(bursts)
+        self._start = recording.times[found.first]
+        self._onset = recording.times[found.onset]
+        self._end = recording.times[found.stop - 1]
+        self._sizes = found.stop - found.onset
+        self._lengths_ms = 1e3 * (self._end - self._onset)
+        # An interval across a gap in the recording was not observed.
+        self._observed = np.isfinite(grouping(bursts).pause_s[1:])
+        self._gaps_s = (self._onset[1:] - self._end[:-1])[self._observed]
+        self._has_preburst = from_rest(bursts) & (found.onset > found.first)
+        self._preburst_ms = 1e3 * (self._onset - self._start)[self._has_preburst]
+
+    def all_topics(self) -> dict[str, BlockSums]:
+        return self.firing() | self.episodes() | self.bursts() | self.starts()
+
+    def firing(self) -> dict[str, BlockSums]:
+        recording, counts, moments = self._bursts.recording, self._counts, self._moments
+        fired, n = recording.spike_counts > 0, recording.n_spikes
+        busy_s = self._summed(self._spans.first, self._end - self._start)[:, 1]
+        spikes = np.column_stack([self._seconds * fired.sum(), counts.sum(axis=1)])
+        quiet = np.column_stack([(self._seconds - busy_s) * fired.sum(), self._quiet])
+        timed_counts, intervals = np.column_stack([self._seconds, counts]), moments[:, 0].sum()
+        return {
+            "active_electrodes": BlockSums(timed_counts, _active, n, "spikes"),
+            "spike_rate_hz": BlockSums(spikes, ratio, n, "spikes", is_rate=True),
+            "quiet_rate_hz": BlockSums(
+                quiet, ratio, self._quiet.sum(), "spikes between bursts", is_rate=True
+            ),
+            "rate_inequality": BlockSums(counts[:, fired], gini, n, "spikes"),
+            "spike_interval_ms": BlockSums(moments, geometric_mean, intervals, "intervals"),
+            "spike_interval_spread": BlockSums(moments, standard_deviation, intervals, "intervals"),
+        }
+
+    def episodes(self) -> dict[str, BlockSums]:
+        """The values are those of ``Episodes.summary``."""
+        first, lengths_s, silences_s, after_silence = self._episodes()
+        opens, n = np.flatnonzero(grouping(self._bursts).opens), len(first)
+        waves = np.diff(opens, append=len(self._bursts))
+        timed = np.column_stack([self._seconds / 60, self._summed(first)])
+        # A median needs the episodes themselves, so each has a column that marks its block.
+        members = (self._block_of(first) == np.arange(BLOCKS)[:, None]).astype(np.float64)
+
+        def median_length(sums: Floats) -> float:
+            return float(np.median(lengths_s[sums > 0])) if sums.any() else np.nan
+
+        return {
+            "episode_rate_per_min": BlockSums(timed, ratio, n, "episodes", is_rate=True),
+            "episode_duration_s": BlockSums(members, median_length, n, "episodes"),
+            "bursts_per_episode": self._of_events(first, waves, ratio, "episodes"),
+            "episode_interval_cv": self._of_events(
+                after_silence, silences_s, coefficient_of_variation, "episode intervals"
+            ),
+        }
+
+    def bursts(self) -> dict[str, BlockSums]:
+        recording, first, n = self._bursts.recording, self._spans.first, len(self._bursts)
+        reach = electrodes_in(recording, self._spans.onset, self._spans.stop)
+        begun, in_bursts = self._summed(first, self._sizes).T
+        timed = np.column_stack([self._seconds, begun])
+        spikes = np.column_stack([self._counts.sum(axis=1), in_bursts])
+        after_gap, variation = first[1:][self._observed], coefficient_of_variation
+        return {
+            "burst_rate_hz": BlockSums(timed, ratio, n, "bursts", is_rate=True),
+            "in_burst_share": BlockSums(spikes, ratio, recording.n_spikes, "spikes"),
+            "burst_spikes": self._of_events(first, self._sizes, ratio, "bursts"),
+            "burst_spikes_cv": self._of_events(first, self._sizes, variation, "bursts"),
+            "burst_electrodes": self._of_events(first, reach, ratio, "bursts"),
+            "burst_duration_ms": self._of_events(first, self._lengths_ms, ratio, "bursts"),
+            "burst_duration_cv": self._of_events(first, self._lengths_ms, variation, "bursts"),
+            "typical_burst_interval_s": self._of_events(
+                after_gap, np.log10(self._gaps_s), geometric_mean, "burst intervals"
+            ),
+            "burst_interval_cv": self._of_events(
+                after_gap, self._gaps_s, variation, "burst intervals"
+            ),
+        }
+
+    def starts(self) -> dict[str, BlockSums]:
+        """How activity starts from rest. The later bursts of an episode are left out."""
+        found, preceded, rested = self._spans, self._has_preburst, from_rest(self._bursts)
+        first, lead_sizes = found.first[preceded], (found.onset - found.first)[preceded]
+        failed = self._summed(failed_starts(self._bursts)[0])
+        tries = np.column_stack([failed + self._summed(found.first[rested]), failed])
+        made = {
+            "preburst_share": self._of_events(
+                found.first[rested], preceded[rested], ratio, "episodes"
+            ),
+            "preburst_duration_ms": self._of_events(first, self._preburst_ms, ratio, "pre-bursts"),
+            "preburst_spikes": self._of_events(first, lead_sizes, ratio, "pre-bursts"),
+            "aborted_share": BlockSums(tries, ratio, rested.sum(), "episodes"),
+        }
+        if (positions := self._bursts.recording.positions) is not None:
+            placed, own, others = _spread_of_starts(self._bursts, positions)
+            sums = self._summed(placed, others, others - own)[:, 1:]
+            made["preburst_locality"] = BlockSums(sums, ratio, len(placed), "episodes")
+        return made
+
+    def histograms(self) -> dict[str, Floats]:
+        """The distributions that the measures summarise."""
+        recording, (_, lengths_s, silences_s, _) = self._bursts.recording, self._episodes()
+        counts = recording.spike_counts
+        samples = {
+            "rate_hz": counts[counts > 0] / (recording.duration_s or np.nan),
+            "episode_duration_s": lengths_s,
+            "episode_interval_s": silences_s,
+            "burst_spikes": self._sizes,
+            "burst_duration_ms": self._lengths_ms,
+            "burst_interval_s": self._gaps_s,
+            "preburst_duration_ms": self._preburst_ms,
+        }
+        histograms = {name: _histogram(values) for name, values in samples.items()}
+        return histograms | {"spike_interval_ms": self._intervals}
+
+    def _episodes(self) -> tuple[Rows, Floats, Floats, Rows]:
+        """Each episode's first spike and length; each observed silence and the spike after it."""
+        times, grouped = self._bursts.recording.times, grouping(self._bursts)
+        first, stop = episode_spans(self._bursts)
+        start, end = times[first], times[stop - 1]
+        observed = np.isfinite(grouped.pause_s[grouped.opens][1:])
+        return first, end - start, (start[1:] - end[:-1])[observed], first[1:][observed]
+
+    def _block_of(self, spike: Rows) -> Rows:
+        return np.searchsorted(self._rows[1:-1], spike, side="right")
+
+    def _summed(self, spike: Rows, *columns: NDArray[Any]) -> Floats:
         """Per block the number of events, and each column's sum. An event is where its spike is."""
-        block = np.searchsorted(rows[1:-1], spike, side="right")
-        sums = [np.bincount(block, c, BLOCKS) for c in (None, *columns)]
+        block = self._block_of(spike)
+        sums = [np.bincount(block, column, BLOCKS) for column in (None, *columns)]
         return np.column_stack(sums).astype(np.float64)
 
-    def per_event(spike: Rows, values: NDArray[Any], value: Any, noun: str) -> Tally:
-        return Tally(summed(spike, values, values**2.0), value, len(spike), noun)
-
-    def per_spike(value: Callable[[Floats], float], *columns: Floats) -> Tally:
-        return Tally(np.column_stack(columns), value, len(times), "spikes")
-
-    start, onset, end = times[found.first], times[found.onset], times[found.stop - 1]
-    sizes, lengths, gaps = found.stop - found.onset, 1e3 * (end - onset), onset[1:] - end[:-1]
-    preceded = found.onset > found.first
-    leads, lead_ms = found.first[preceded], 1e3 * (onset - start)[preceded]
-    lead_sizes, aborted = (found.onset - found.first)[preceded], aborted_spans(bursts)[0]
-    reach = electrodes_in(recording, found.onset, found.stop)
-    seconds, spikes = np.full(BLOCKS, recording.duration_s / BLOCKS), counts.sum(axis=1)
-    begun, in_bursts, busy_s = summed(found.first, sizes, end - start).T
-    fired = recording.spike_counts > 0
-    failed = summed(aborted)[:, 0]
-    made = {
-        "active_electrodes": per_spike(_active, seconds, counts),
-        "spike_rate_hz": per_spike(_ratio, seconds * fired.sum(), spikes)._replace(counted=True),
-        "quiet_rate_hz": Tally(
-            np.column_stack([(seconds - busy_s) * fired.sum(), quiet]),
-            _ratio,
-            quiet.sum(),
-            "spikes between bursts",
-            counted=True,
-        ),
-        "rate_inequality": per_spike(_gini, counts[:, fired]),
-        "spike_interval_ms": Tally(moments, _geometric, moments[:, 0].sum(), "intervals"),
-        "spike_interval_spread": Tally(moments, _deviation, moments[:, 0].sum(), "intervals"),
-        "burst_rate_hz": Tally(np.column_stack([seconds, begun]), _ratio, n, "bursts", True),
-        "in_burst_share": per_spike(_ratio, spikes, in_bursts),
-        "burst_spikes": per_event(found.first, sizes, _ratio, "bursts"),
-        "burst_spikes_cv": per_event(found.first, sizes, _variation, "bursts"),
-        "burst_electrodes": per_event(found.first, reach, _ratio, "bursts"),
-        "burst_duration_ms": per_event(found.first, lengths, _ratio, "bursts"),
-        "burst_duration_cv": per_event(found.first, lengths, _variation, "bursts"),
-        "typical_burst_interval_s": per_event(
-            found.first[1:], np.log10(gaps), _geometric, "burst intervals"
-        ),
-        "burst_interval_cv": per_event(found.first[1:], gaps, _variation, "burst intervals"),
-        "preburst_share": per_event(found.first, preceded, _ratio, "bursts"),
-        "preburst_duration_ms": per_event(leads, lead_ms, _ratio, "pre-bursts"),
-        "preburst_spikes": per_event(leads, lead_sizes, _ratio, "pre-bursts"),
-        "aborted_share": Tally(np.column_stack([failed + begun, failed]), _ratio, n, "bursts"),
-    }
-    if (positions := recording.positions) is not None:
-        first, own, others = _spread_of_starts(bursts, positions)
-        made["preburst_locality"] = Tally(
-            summed(first, others, others - own)[:, 1:], _ratio, len(first), "bursts from rest"
-        )
-    samples = {
-        "rate_hz": recording.spike_counts[fired] / (recording.duration_s or np.nan),
-        "burst_spikes": sizes,
-        "burst_duration_ms": lengths,
-        "burst_interval_s": gaps,
-        "preburst_duration_ms": lead_ms,
-    }
-    histograms = {name: _histogram(values) for name, values in samples.items()}
-    return made, {**histograms, "spike_interval_ms": intervals}
-
-
-def _ratio(sums: Floats) -> float:
-    return float(sums[1] / sums[0]) if sums[0] > 0 else np.nan
-
-
-def _geometric(sums: Floats) -> float:
-    return float(10 ** _ratio(sums))
-
-
-def _deviation(sums: Floats) -> float:
-    n, total, squares = sums
-    return float(np.sqrt(max(squares - total**2 / n, 0) / (n - 1))) if n > 1 else np.nan
-
-
-def _variation(sums: Floats) -> float:
-    return _deviation(sums) / (_ratio(sums) or np.nan)
+    def _of_events(
+        self, spike: Rows, values: NDArray[Any], statistic: Statistic, noun: str
+    ) -> BlockSums:
+        return BlockSums(self._summed(spike, values, values**2.0), statistic, len(spike), noun)
 
 
 def _active(sums: Floats) -> float:
     return float(np.count_nonzero(sums[1:] >= max(1, ACTIVE_HZ * sums[0] - 1e-9)))
-
-
-def _gini(counts: Floats) -> float:
-    n = len(counts)
-    if n < 2 or not counts.any():
-        return np.nan
-    return float((2 * np.arange(n) - n + 1) @ np.sort(counts) / ((n - 1) * counts.sum()))
 
 
 def _histogram(values: NDArray[Any]) -> Floats:

@@ -1,4 +1,4 @@
-"""Alike, different, or too little data to tell: one row of a comparison."""
+"""The equivalence test of one measure: alike, different, or too little data to tell."""
 
 import math
 from collections.abc import Mapping, Sequence, Set
@@ -21,7 +21,9 @@ _FEW = 0.2
 _SHARED_LACKS = ("no bursts", "no spikes")
 
 
-class Row(NamedTuple):
+class Equivalence(NamedTuple):
+    """One row of a comparison's table."""
+
     a: float
     b: float
     distance: float = math.nan
@@ -33,7 +35,7 @@ class Row(NamedTuple):
     note: str = ""
 
 
-class _Part(NamedTuple):
+class _Variance(NamedTuple):
     """One independent part of a variance."""
 
     variance: float
@@ -62,11 +64,13 @@ def are_paired(first: Set[str], second: Set[str]) -> bool:
     return shared >= max(_FEWEST_PAIRS, _PAIRED_SHARE * max(len(first), len(second)))
 
 
-def judge(measure: Measure, a: Cultures, b: Cultures, names: Sequence[str]) -> Row:
+def equivalence_test(
+    measure: Measure, a: Cultures, b: Cultures, names: Sequence[str]
+) -> Equivalence:
     """``different`` if the 90% interval of the distance lies above the tolerance. Otherwise
     ``alike`` if it lies below the limit. Otherwise there is no verdict, and the note says why.
 
-    Each verdict looks at one end of the interval, and so is a test at the 5% level.
+    Each is a one-sided test at the 5% level, as in the two one-sided tests (TOST) procedure.
     """
     from scipy.special import stdtrit
 
@@ -101,7 +105,9 @@ def judge(measure: Measure, a: Cultures, b: Cultures, names: Sequence[str]) -> R
         if verdict and low > 0 and distance > max(measure.slight, smaller / 5):
             note = SMALLER
     note = " ".join([note, *_left_out(names, (a, b), (first, second))]).strip()
-    return Row(first.value, second.value, distance, verdict, low, high, tolerance, limit, note)
+    return Equivalence(
+        first.value, second.value, distance, verdict, low, high, tolerance, limit, note
+    )
 
 
 def _side(measure: Measure, cultures: Cultures) -> _Side:
@@ -154,28 +160,30 @@ def _left_out(names: Sequence[str], given: Sequence[Cultures], sides: Sequence[_
     ]
 
 
-def _total(parts: Sequence[_Part]) -> _Part:
+def _total(parts: Sequence[_Variance]) -> _Variance:
     """The sum, with Satterthwaite's degrees of freedom."""
     variance = sum(part.variance for part in parts)
     weight = sum(part.variance**2 / part.freedom for part in parts)
-    return _Part(variance, variance**2 / weight if weight else _ENDLESS)
+    return _Variance(variance, variance**2 / weight if weight else _ENDLESS)
 
 
-def _own_error(e: Estimate) -> _Part:
-    return _total([_Part(e.variance, e.freedom), _Part(e.electrode_variance, e.electrode_freedom)])
+def _own_error(e: Estimate) -> _Variance:
+    return _total(
+        [_Variance(e.variance, e.freedom), _Variance(e.electrode_variance, e.electrode_freedom)]
+    )
 
 
-def _of_mean(values: Sequence[float], own: Sequence[_Part]) -> list[_Part]:
+def _of_mean(values: Sequence[float], own: Sequence[_Variance]) -> list[_Variance]:
     """The variance of a mean over units: their own errors, and whatever they scatter beyond."""
     n, within = len(values), fmean(part.variance for part in own)
     scatter = float(np.var(values, ddof=1)) if n > 1 else 0.0
     if scatter > within and n > 2:
-        return [_Part(scatter / n, n - 1)]
+        return [_Variance(scatter / n, n - 1)]
     freedom = sum(part.freedom for part in own)
-    return [_Part(within / n, freedom), _Part(max(0.0, scatter - within) / n, 1)]
+    return [_Variance(within / n, freedom), _Variance(max(0.0, scatter - within) / n, 1)]
 
 
-def _apart(first: _Side, second: _Side) -> list[_Part]:
+def _apart(first: _Side, second: _Side) -> list[_Variance]:
     few, many = sorted((first, second), key=lambda side: len(side.units))
     own, others = (
         _of_mean(list(side.units.values()), [_own_error(e) for e in side.known])
@@ -189,15 +197,15 @@ def _apart(first: _Side, second: _Side) -> list[_Part]:
     return own + others
 
 
-def _paired(first: _Side, second: _Side) -> list[_Part]:
+def _paired(first: _Side, second: _Side) -> list[_Variance]:
     changes = [second.units[name] - first.units[name] for name in first.units]
-    own = [_Part(2 * e.variance, e.freedom) for e in first.known + second.known]
+    own = [_Variance(2 * e.variance, e.freedom) for e in first.known + second.known]
     return _of_mean(changes, own)
 
 
-def _one_sided(measure: Measure, first: _Side, second: _Side, names: Sequence[str]) -> Row:
+def _one_sided(measure: Measure, first: _Side, second: _Side, names: Sequence[str]) -> Equivalence:
     """At least one side has no value. That is a finding if it plainly lacks what the other has."""
-    row = Row(first.value, second.value)
+    row = Equivalence(first.value, second.value)
     said = [
         f"{name} has {side.reason}{' in most recordings' * (side.lacking < side.cultures)}."
         if side.lacks

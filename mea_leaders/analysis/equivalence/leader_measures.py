@@ -78,22 +78,22 @@ def _leadership(leaders: Leaders, equal_bursts: int) -> tuple[Estimate, Estimate
     rested = np.flatnonzero(from_rest(bursts))
     n = min(equal_bursts, len(rested))
     if n < _FEWEST_BURSTS or mostly_chance(leaders):
-        few = f"too few bursts from rest on one side ({n})"
+        few = f"too few episodes on one side ({n})"
         unknown = Estimate(reason=few if n < _FEWEST_BURSTS else "most bursts could be chance")
         return unknown, unknown, np.empty(0)
     block = np.full(len(bursts), -1)
     block[rested[np.arange(n) * len(rested) // n]] = np.arange(n) * BLOCKS // n
     credits, fired = openers(bursts), bursts.recording.spike_counts > 0
-    trial = LeaderTest(bursts, credits, block >= 0)
-    evidence = trial.evidence
+    test = LeaderTest(bursts, credits, block >= 0)
+    evidence = test.evidence
 
     # An electrode near the threshold might as well have fallen on its other side, unless it is no
     # better than the best of so many would be by chance.
     candidates = evidence.p_single[fired & (evidence.p_single * fired.sum() <= 1)]
     chance = ndtr(ndtri(ALPHA / fired.sum()) - ndtri(candidates))
-    confirmed = float(np.count_nonzero(trial.p_values() <= ALPHA))
+    confirmed = float(np.count_nonzero(test.p_values() <= ALPHA))
     blind = n < leaders.bursts_needed and not confirmed
-    doubt = f"{n} bursts are too few to rule leaders out" * blind
+    doubt = f"{n} episodes are too few to rule leaders out" * blind
     number = Estimate(confirmed, float(chance @ (1 - chance)), reason=doubt)
 
     used, width = block[credits.burst] >= 0, len(fired)

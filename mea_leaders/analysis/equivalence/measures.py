@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-FIRING, BURSTS, STARTS, LEADERS = "Firing", "Bursts", "Before a burst", "Leaders"
+FIRING, EPISODES, BURSTS = "Firing", "Episodes", "Bursts"
+STARTS, LEADERS = "How an episode starts", "Leaders"
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,14 @@ def _share(topic: str, words: str, meaning: str) -> Measure:
     return Measure(topic, words, "", meaning, "plain", 0.05, 0.25)
 
 
-def _variation(what: str) -> Measure:
+def _variation(what: str, topic: str = BURSTS) -> Measure:
     meaning = f"standard deviation over mean of the {what}"
-    return Measure(BURSTS, f"variation of {what}", "", meaning, "plain", 0.1, 0.5, grows=True)
+    return Measure(topic, f"variation of {what}", "", meaning, "plain", 0.1, 0.5, grows=True)
 
 
 MEASURES = {
     "active_electrodes": Measure(
-        FIRING, "active electrodes", "", "electrodes with at least 5 spikes a minute"
+        FIRING, "number of active electrodes", "", "electrodes with at least 5 spikes a minute"
     ),
     "spike_rate_hz": Measure(FIRING, "spike rate", "Hz", "mean over the electrodes that fire"),
     "quiet_rate_hz": Measure(FIRING, "rate between bursts", "Hz", "the same in the quiet periods"),
@@ -84,6 +85,16 @@ MEASURES = {
         FIRING, "spread of inter-spike intervals", "", "standard deviation of their log₁₀"
     ),
     "mean_sttc": _share(FIRING, "synchrony (STTC)", "mean over pairs of electrodes, within 50 ms"),
+    "episode_rate_per_min": Measure(
+        EPISODES, "episode rate", "per min", "network events, each of one or more bursts"
+    ),
+    "episode_duration_s": Measure(
+        EPISODES, "episode length", "s", "median, from the trigger to the end of the last burst"
+    ),
+    "bursts_per_episode": Measure(
+        EPISODES, "number of bursts per episode", "", "the mean number of waves"
+    ),
+    "episode_interval_cv": _variation("episode interval", EPISODES),
     "burst_rate_hz": Measure(BURSTS, "burst rate", "Hz", "bursts per second", can_lack=True),
     "in_burst_share": _share(BURSTS, "share of spikes in bursts", "without the pre-bursts"),
     "burst_spikes": Measure(BURSTS, "burst size", "spikes", "mean spikes in a burst"),
@@ -95,7 +106,7 @@ MEASURES = {
         BURSTS, "burst interval", "s", "geometric mean, from one burst's end to the next onset"
     ),
     "burst_interval_cv": _variation("burst interval"),
-    "preburst_share": _share(STARTS, "share of bursts with a pre-burst", "reverberations included"),
+    "preburst_share": _share(STARTS, "share with a pre-burst", "of the first bursts of episodes"),
     "preburst_duration_ms": Measure(
         STARTS, "pre-burst duration", "ms", "mean, from trigger to onset", can_lack=True
     ),
@@ -103,7 +114,7 @@ MEASURES = {
         STARTS, "pre-burst size", "spikes", "mean spikes in a pre-burst", can_lack=True
     ),
     "aborted_share": _share(
-        STARTS, "aborted share", "aborted bursts as a share of aborted and full bursts"
+        STARTS, "aborted share", "aborted bursts at rest, as a share of those and the episodes"
     ),
     "wide_aborted_share": Measure(
         STARTS,
@@ -118,15 +129,15 @@ MEASURES = {
         STARTS,
         "growth rate",
         "per ms",
-        "of the activity that leads into a burst",
+        "of the activity that leads into an episode",
         can_lack=True,
         firm=0.15,
     ),
     "preburst_locality": Measure(
         STARTS,
-        "locality of burst starts",
+        "locality of starts",
         "",
-        "how much nearer each other a burst's first 4 electrodes are than they are to the rest: "
+        "how much nearer each other an episode's first 4 electrodes are than they are to the rest: "
         "0 not at all, 1 in one place",
         "plain",
         0.03,
@@ -144,7 +155,7 @@ MEASURES = {
         LEADERS,
         "number of leaders",
         "",
-        "confirmed, on equally many bursts, and at most 500",
+        "confirmed, on equally many episodes, and at most 500",
         "plain",
         1,
         3,
@@ -155,14 +166,14 @@ MEASURES = {
         LEADERS,
         "strength of leaders",
         "",
-        "extra share of bursts opened by leaders chosen on the rest of those",
+        "extra share of episodes opened by leaders chosen on the rest of those",
         "plain",
         0.08,
         0.3,
     ),
     "signature_accuracy": Measure(
         LEADERS,
-        "leader signatures",
+        "accuracy of leader signatures",
         "",
         "how well a burst's spike counts tell its leader: 0 is chance, 1 is always",
         "plain",

@@ -7,14 +7,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import quantities as pq
 
-from mea_leaders.analysis.bursts.detection import Bursts, find_bursts
-from mea_leaders.analysis.equivalence.block_sums import BLOCKS, Tally, block_edges, tallies
+from mea_leaders.analysis.bursts.detection import (
+    Bursts,
+    failed_starts,
+    find_bursts,
+    from_rest,
+    grouping,
+    with_gap,
+)
+from mea_leaders.analysis.equivalence.block_sums import BLOCKS, Blocks, BlockSums, block_edges
 from mea_leaders.analysis.equivalence.leader_measures import Curve, leader_measures
 from mea_leaders.analysis.equivalence.measures import MEASURES, Estimate, Measure
 from mea_leaders.analysis.equivalence.wide_aborted import wide_aborted
 from mea_leaders.analysis.spikes.surrogates import canonical_rank
 from mea_leaders.analysis.spikes.synchrony import sttc
 from mea_leaders.core.recording import Recording
+from mea_leaders.stats.jackknife import block_jackknife, deviations, drift
 from mea_leaders.utils.arrays import Floats, Rows
 from mea_leaders.utils.seeds import random_generator
 
@@ -32,6 +40,8 @@ class Profile:
     estimates: dict[str, Estimate]
     histograms: dict[str, Floats]
     curves: dict[str, Curve]
+    halves: dict[str, tuple[float, float]]
+    """The values in each half of the recording, of the measures that are sums over time."""
 
 
 def profile(bursts: Bursts, equal_bursts: int, seed: int, *, sampled: bool = True) -> Profile:
@@ -41,15 +51,16 @@ def profile(bursts: Bursts, equal_bursts: int, seed: int, *, sampled: bool = Tru
     ``sampled`` where the other side has the very same ones, and then none is left out.
     """
     recording = bursts.recording
-    whole, histograms = tallies(bursts)
+    blocks = Blocks(bursts)
+    whole, histograms = blocks.all_topics(), blocks.histograms()
     groups = _electrode_groups(recording, seed) if sampled else []
     without: dict[str, list[list[float]]] = {name: [] for name in whole}
     for group in groups:
         # Bursts are found anew, since which electrodes listen decides what passes for one.
         fewer = recording.exclude(recording.labels[group])
-        found = tallies(find_bursts(fewer, bursts.params, min_quiet=_min_quiet(bursts)))[0]
-        for name, tally in found.items():
-            parts = (tally.value(tally.sums[first::2].sum(axis=0)) for first in (0, 1))
+        found = find_bursts(fewer, bursts.params, min_quiet=_min_quiet(bursts))
+        for name, sums in Blocks(with_gap(found, grouping(bursts).gap)).all_topics().items():
+            parts = (sums.value(slice(first, None, 2)) for first in (0, 1))
             without[name].append([MEASURES[name].scaled(value) for value in parts])
     # It is not resampled over electrodes: each takes with it the runs that only just count.
     whole["wide_aborted_share"], without["wide_aborted_share"] = wide_aborted(bursts, seed), []
@@ -58,7 +69,9 @@ def profile(bursts: Bursts, equal_bursts: int, seed: int, *, sampled: bool = Tru
     estimates["mean_sttc"], histograms["sttc"] = _synchrony(recording, groups)
     estimates.setdefault("preburst_locality", Estimate(reason="no electrode positions"))
     others, curves = leader_measures(bursts, equal_bursts, seed)
-    return Profile(_with_absences(estimates | others, bursts), histograms, curves)
+    early, late = slice(BLOCKS // 2), slice(BLOCKS // 2, None)
+    halves = {name: (sums.value(early), sums.value(late)) for name, sums in whole.items()}
+    return Profile(_with_absences(estimates | others, bursts), histograms, curves, halves)
 
 
 def _as_share(excess: Estimate) -> Estimate:
@@ -80,41 +93,22 @@ def _min_quiet(bursts: Bursts) -> pq.Quantity | None:
     return None if bursts.min_quiet_s is None else bursts.min_quiet_s * pq.s
 
 
-def _deviations(replicates: Sequence[float] | Floats) -> Floats:
-    """The jackknife's, whose squares add up to a variance. A replicate without a value has none."""
-    values = np.asarray(replicates, dtype=np.float64)
-    known = np.isfinite(values)
-    if (n := int(known.sum())) < 2:
-        return np.zeros(len(values))
-    return np.where(known, values - values[known].mean(), 0) * math.sqrt((n - 1) / n)
-
-
-def _drift(blocks: Floats) -> float:
-    """The distance between the halves' means, beyond twice its error from neighbouring blocks."""
-    first, second = np.split(blocks, 2)
-    noise = np.mean(np.diff(blocks) ** 2) / 2 * 4 / len(blocks)
-    return math.sqrt(max(0.0, (first.mean() - second.mean()) ** 2 - 4 * noise))
-
-
-def _jackknifed(measure: Measure, tally: Tally, without_groups: list[list[float]]) -> Estimate:
-    total = tally.sums.sum(axis=0)
-    value = tally.value(total)
-    if tally.events < (1 if tally.counted else _FEWEST_EVENTS):
-        few = f"too few {tally.noun} ({tally.events:.0f})" if tally.events else f"no {tally.noun}"
-        return Estimate(value if tally.counted else math.nan, reason=few)
+def _jackknifed(measure: Measure, sums: BlockSums, without_groups: list[list[float]]) -> Estimate:
+    value = sums.value()
+    if sums.events < (1 if sums.is_rate else _FEWEST_EVENTS):
+        few = f"too few {sums.noun} ({sums.events:.0f})" if sums.events else f"no {sums.noun}"
+        return Estimate(value if sums.is_rate else math.nan, reason=few)
     if not math.isfinite(measure.scaled(value)):
         return Estimate(value, reason="too few spikes or electrodes")
-    by_time = _deviations([measure.scaled(tally.value(total - block)) for block in tally.sums])
-    variance = float(by_time @ by_time)
-    if tally.events < _FEWEST_EVENTS:
+    variance, change = block_jackknife(sums.sums, lambda part: measure.scaled(sums.statistic(part)))
+    if sums.events < _FEWEST_EVENTS:
         # So few may all lie in one block, which then cannot be left out.
-        variance = max(variance, 1 / tally.events / math.log(2) ** 2)
+        variance = max(variance, 1 / sums.events / math.log(2) ** 2)
     # What an electrode adds in even and odd blocks alike is its own. The rest is the noise of
     # single events, which the variance over time holds already.
-    even, odd = map(_deviations, np.reshape(without_groups, (-1, 2)).T)
+    even, odd = map(deviations, np.reshape(without_groups, (-1, 2)).T)
     over_electrodes = max(0.0, float(even @ odd)), max(1, len(even) - 1)
-    drift = _drift(by_time * math.sqrt(BLOCKS * (BLOCKS - 1)))
-    return Estimate(value, variance, BLOCKS - 1, *over_electrodes, drift)
+    return Estimate(value, variance, BLOCKS - 1, *over_electrodes, change)
 
 
 def _synchrony(recording: Recording, groups: list[Rows]) -> tuple[Estimate, Floats]:
@@ -136,9 +130,10 @@ def _synchrony(recording: Recording, groups: list[Rows]) -> tuple[Estimate, Floa
         kept = pairs & ~np.isin(found.partners, group)
         kept[group] = False
         replicates.append(found.values[kept].mean() if kept.any() else math.nan)
-    variance, drift = float(np.nanvar(blocks, ddof=1) / n), _drift(blocks) if n == BLOCKS else 0.0
-    over_electrodes = float((_deviations(replicates) ** 2).sum()), max(1, len(groups) - 1)
-    return Estimate(found.mean, variance, n - 1, *over_electrodes, drift), histogram
+    variance = float(np.nanvar(blocks, ddof=1) / n)
+    change = drift(blocks) if n == BLOCKS else 0.0
+    over_electrodes = float((deviations(replicates) ** 2).sum()), max(1, len(groups) - 1)
+    return Estimate(found.mean, variance, n - 1, *over_electrodes, change), histogram
 
 
 def _with_absences(estimates: dict[str, Estimate], bursts: Bursts) -> dict[str, Estimate]:
@@ -146,14 +141,15 @@ def _with_absences(estimates: dict[str, Estimate], bursts: Bursts) -> dict[str, 
     recording, names = bursts.recording, list(MEASURES)
     missing: list[tuple[str, Sequence[str]]] = []
     if len(bursts) >= 3 * _FEWEST_EVENTS:
-        if not bursts.n_with_preburst:
+        has_starts = from_rest(bursts).sum() >= 3 * _FEWEST_EVENTS
+        if has_starts and estimates["preburst_share"].value == 0:
             missing.append(("no pre-bursts", ["preburst_duration_ms", "preburst_spikes"]))
-        if not bursts.n_aborted:
+        if has_starts and not len(failed_starts(bursts)[0]):
             missing.append(("no aborted bursts", ["prediction_auc"]))
         if estimates["quiet_rate_hz"].value == 0:
             missing.append(("no spikes between bursts", ["quiet_rate_hz"]))
     elif recording.duration_s >= _LONG_ENOUGH_S and not len(bursts):
-        of_bursts = names[names.index("burst_rate_hz") :]
+        of_bursts = names[names.index("episode_rate_per_min") :]
         missing.append(("no bursts", of_bursts) if recording.n_spikes else ("no spikes", names))
     for reason, lacking in missing:
         for name in lacking:

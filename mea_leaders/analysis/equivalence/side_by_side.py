@@ -1,26 +1,24 @@
-"""Two sides, measured alike, and what the verdicts on them come to."""
+"""Two sides, measured alike, and what their equivalence tests come to."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mea_leaders.analysis.bursts.detection import Bursts, find_bursts, from_rest, spans
 from mea_leaders.analysis.bursts.parameters import BurstParams
-from mea_leaders.analysis.equivalence.equivalence_test import ALIKE, DIFFERENT, judge
+from mea_leaders.analysis.equivalence.equivalence_test import ALIKE, DIFFERENT, equivalence_test
+from mea_leaders.analysis.equivalence.excerpt import Excerpt
 from mea_leaders.analysis.equivalence.measures import MEASURES
 from mea_leaders.analysis.equivalence.profile import Profile
-from mea_leaders.core.recording import Recording
 from mea_leaders.utils.words import count, join
 
-_EXCERPT_S, _AROUND_S, _MARGIN_S, _EXCERPT_SPIKES = 60.0, 3.0, 0.05, 12_000
-_MOST_NAMED = 4
-# Two runs of one model differ on fewer of the measures than this.
-_UNLIKE_SHARE = 0.15
+_MOST_NAMED = 3
+# A model that differs on more of the measures than this is called unlike the experiment.
+UNLIKE_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,39 +32,12 @@ class Side:
     bursts: int
     cultures: dict[str, list[Profile]] = field(repr=False)
     example: str = field(repr=False)
-    """Which recording the excerpts are from, if there are several."""
-    excerpts: tuple[Bursts, Bursts, Bursts] = field(repr=False)
+    """Which recording the excerpt is from, if there are several."""
+    excerpt: Excerpt = field(repr=False)
 
     @property
     def recordings(self) -> int:
         return sum(map(len, self.cultures.values()))
-
-
-def excerpts(bursts: Bursts) -> tuple[Bursts, Bursts, Bursts]:
-    """Copies of a minute from the middle, of a burst of median size with what follows, and of
-    that burst alone. Without bursts, the last two are from the middle too."""
-    recording, found = bursts.recording, spans(bursts)
-    times = recording.times
-
-    def copied(start: float, stop: float) -> Bursts:
-        low = int(np.searchsorted(times, start))
-        high = int(np.searchsorted(times, stop, side="right"))
-        if high - low > _EXCERPT_SPIKES:
-            high = low + _EXCERPT_SPIKES
-            stop = times[high - 1]
-        spikes = times[low:high] - start, recording.electrode_index[low:high], recording.labels
-        return find_bursts(Recording(*spikes, start_s=0, stop_s=stop - start), bursts.params)
-
-    begin, end = max(recording.intervals.tolist(), key=lambda pair: pair[1] - pair[0])
-    start = begin + max(0.0, end - begin - _EXCERPT_S) / 2
-    stretch = copied(start, min(start + _EXCERPT_S, end))
-    first = last = start + _MARGIN_S
-    if len(rested := np.flatnonzero(from_rest(bursts))):
-        by_size = rested[np.argsort((found.stop - found.onset)[rested], kind="stable")]
-        usual = by_size[len(rested) // 2]
-        first, last = times[found.first[usual]], times[found.stop[usual] - 1]
-    around = copied(first - _MARGIN_S, first - _MARGIN_S + _AROUND_S)
-    return stretch, around, copied(first - _MARGIN_S, last + _MARGIN_S)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +50,7 @@ class SideBySide:
     min_quiet_s: float | None
     seed: int
     equal_bursts: int
-    """The number of bursts from rest on which the leaders of each recording were judged."""
+    """The number of episodes on which the leaders of each recording were judged."""
     same_electrodes: bool
     """Whether the sides are two recordings of one culture on one array."""
     notes: tuple[str, ...]
@@ -87,6 +58,10 @@ class SideBySide:
     """Electrodes that look like noise, and may be behind a difference."""
     problems: dict[str, str]
     """The files of a folder that could not be read, and why."""
+    distances: dict[str, float]
+    """The overall distance between the ``sides``, where 1 is a factor of 2 in every measure; and
+    for scale, that between the ``halves`` of a recording, and between real ``cultures`` of one age
+    in a folder. Each is NaN where there is no such pair."""
 
     def __repr__(self) -> str:
         return f"<Comparison: {self.describe()}>"
@@ -104,21 +79,7 @@ class SideBySide:
 
     def differences(self) -> list[str]:
         """A phrase for each difference, the plainest first."""
-        table = self._table[self._table["verdict"] == DIFFERENT]
-        size = (table["distance_low"] / table["limit"]).fillna(table["distance"]).fillna(0)
-        phrases, lacks = [], set()
-        for row in table.loc[size.sort_values(ascending=False, kind="stable").index].to_dict(
-            "records"
-        ):
-            measure = MEASURES[row["measure"]]
-            if math.isfinite(row["distance"]):
-                values = [_figures(row[side]) for side in ("ab" if self.model is self.a else "ba")]
-                unit = f" {measure.unit}".rstrip()
-                phrases.append(f"{measure.words} ({values[0]} against {values[1]}{unit})")
-            elif row["note"] not in lacks:
-                lacks.add(row["note"])
-                phrases.append(f"{measure.words} ({row['note'].rstrip('.')})")
-        return phrases
+        return [self._phrase(row) for row in self._differing()]
 
     def describe(self) -> str:
         """The finding, in a few sentences."""
@@ -128,29 +89,63 @@ class SideBySide:
         if not alike + different:
             return f"There is too little data to compare {self.a.name} with {self.b.name}."
         rest = f"; {unknown} cannot be told" * bool(unknown)
-        if self.model and different > _UNLIKE_SHARE * total:
+        sides = "The model and the experiment" if self.model else f"{self.a.name} and {self.b.name}"
+        text = (
+            f"{sides} are alike on {alike} of {total} measures and "
+            f"differ on {different or 'none'}{rest}."
+        )
+        if self.model and different > UNLIKE_SHARE * total:
             text = (
                 f"The model is unlike the experiment: it differs on {different} of {total} "
                 f"measures and is alike on {alike or 'none'}{rest}."
             )
-            lead = "It is furthest off in"
-        elif self.model:
-            text = (
-                f"The model and the experiment are alike on {alike} of {total} measures and "
-                f"differ on {different or 'none'}{rest}."
-            )
-            lead = "The model is furthest off in"
-        else:
-            text = (
-                f"{self.a.name} and {self.b.name} are alike on {alike} of {total} measures and "
-                f"differ on {different or 'none'}{rest}."
-            )
-            lead = f"{self.b.name} differs most in"
         if unknown > total / 2:
-            text += (
-                f" With a verdict on only {count(alike + different, 'measure')}, that says little."
-            )
-        return f"{text} {lead} {join(self.differences()[:_MOST_NAMED])}." if different else text
+            text += f" With only {count(alike + different, 'measure')} decided, that says little."
+        if different:
+            lead = "The model is furthest off" if self.model else f"{self.b.name} differs most"
+            phrases = [self._phrase(row) for row in self._largest_by_topic()]
+            text += f" {lead} in {join(phrases[:_MOST_NAMED])}."
+        return f"{text} {distance_sentence(self.distances)}".strip()
+
+    def main_differences(self) -> list[str]:
+        """A sentence on the largest difference of each topic, the plainest first."""
+        return [self._sentence(row) for row in self._largest_by_topic()]
+
+    def _differing(self) -> list[dict[Any, Any]]:
+        """The rows that differ, the plainest first. What one side lacks is there only once."""
+        table = self._table[self._table["verdict"] == DIFFERENT]
+        size = (table["distance_low"] / table["limit"]).fillna(table["distance"]).fillna(0)
+        table = table.loc[size.sort_values(ascending=False, kind="stable").index]
+        is_lack = ~(table["distance"] < math.inf)
+        return table[~(is_lack & table["note"].where(is_lack).duplicated())].to_dict("records")
+
+    def _largest_by_topic(self) -> list[dict[Any, Any]]:
+        """The measures of one topic go together, so that one of them speaks for the rest."""
+        largest: dict[str, dict[Any, Any]] = {}
+        for row in self._differing():
+            largest.setdefault(MEASURES[row["measure"]].topic, row)
+        return list(largest.values())
+
+    def _values(self, row: dict[Any, Any]) -> tuple[float, float, str]:
+        """The value of the model or of side b, that of the other side, and the two in words."""
+        own, other = (row[side] for side in ("ab" if self.model is self.a else "ba"))
+        unit = MEASURES[row["measure"]].unit
+        return own, other, f"{_figures(own)} against {_figures(other)} {unit}".rstrip()
+
+    def _phrase(self, row: dict[Any, Any]) -> str:
+        detail = self._values(row)[2] if math.isfinite(row["distance"]) else row["note"].rstrip(".")
+        return f"{MEASURES[row['measure']].words} ({detail})"
+
+    def _sentence(self, row: dict[Any, Any]) -> str:
+        measure = MEASURES[row["measure"]]
+        if not math.isfinite(row["distance"]):
+            return f"{measure.topic}: {row['note']}"
+        own, other, both = self._values(row)
+        change = "higher" if own > other else "lower"
+        if measure.scale == "ratio":
+            change = f"{change} by a factor of {_figures(round(2 ** row['distance'], 1))}"
+        where = "the model" if self.model else self.b.name
+        return f"{measure.topic}: in {where}, the {measure.words} is {change} ({both})."
 
     @cached_property
     def _table(self) -> pd.DataFrame:
@@ -160,10 +155,24 @@ class SideBySide:
                 {culture: [p.estimates[name] for p in own] for culture, own in s.cultures.items()}
                 for s in (self.a, self.b)
             )
-            row = judge(measure, a, b, names)._asdict()
+            row = equivalence_test(measure, a, b, names)._asdict()
             note = row.pop("note")
             rows.append({"measure": name, **row, "scale": measure.scale, "note": note})
         return pd.DataFrame(rows)
+
+
+def distance_sentence(distances: dict[str, float]) -> str:
+    """The overall distance beside those that give it a scale. Empty if there is none."""
+    if math.isnan(distances["sides"]):
+        return ""
+    pairs = {"halves": "the halves of a recording", "cultures": "real cultures of one age"}
+    scale = [
+        f"{distances[name]:.2f} between {words}"
+        for name, words in pairs.items()
+        if not math.isnan(distances[name])
+    ]
+    beside = f", beside {join(scale)}" if scale else ""
+    return f"The overall distance is {distances['sides']:.2f}{beside}."
 
 
 def _figures(value: float) -> str:

@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from mea_leaders.analysis.bursts import runs
-from mea_leaders.analysis.bursts.detection import Bursts, spans
-from mea_leaders.analysis.equivalence.block_sums import Tally, block_rows
+from mea_leaders.analysis.bursts.detection import Bursts, from_rest, grouping, spans
+from mea_leaders.analysis.equivalence.block_sums import BlockSums, block_rows
 from mea_leaders.analysis.spikes.surrogates import canonical_rank
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.utils.arrays import Floats, Index
@@ -22,8 +22,8 @@ _ELECTRODES, _WINDOW_S = 5, 0.02
 _SHIFT_S, _SURROGATES = 0.15, 4
 
 
-def wide_aborted(bursts: Bursts, seed: int) -> Tally:
-    """Those with 5 electrodes within 20 ms, less as many as slightly shifted electrodes give."""
+def wide_aborted(bursts: Bursts, seed: int) -> BlockSums:
+    """Those at rest with 5 electrodes within 20 ms, less those of slightly shifted electrodes."""
     recording, rows = bursts.recording, block_rows(bursts.recording)
     n, slack = recording.n_electrodes, time_tolerance(recording.times)
     shifts = np.zeros((_SURROGATES, n))
@@ -36,14 +36,15 @@ def wide_aborted(bursts: Bursts, seed: int) -> Tally:
     excess = []
     for low, high in pairwise(rows):
         quiet = np.isin(bursts.spike_classes[low:high], (runs.ISOLATED, runs.ABORTED))
+        quiet &= grouping(bursts).at_rest[low:high]
         times, index = recording.times[low:high][quiet], recording.electrode_index[low:high][quiet]
         chance = 0
         for shift in shifts:
             order = np.argsort(moved := times + shift[index])
             chance += _wide_runs(moved[order], index[order], n, *limits)
         excess.append(_wide_runs(times, index, n, *limits) - chance / _SURROGATES)
-    begun = np.diff(np.searchsorted(spans(bursts).first, rows))
-    return Tally(np.column_stack([begun, excess]), _share, len(bursts), "bursts")
+    begun = np.diff(np.searchsorted(spans(bursts).first[from_rest(bursts)], rows))
+    return BlockSums(np.column_stack([begun, excess]), _share, begun.sum(), "episodes")
 
 
 def _share(sums: Floats) -> float:

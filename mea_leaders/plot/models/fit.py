@@ -9,7 +9,6 @@ from mea_leaders.plot.chart.model import (
     VERMILION,
     Axis,
     Chart,
-    Layer,
     Line,
     Points,
     Rule,
@@ -27,7 +26,7 @@ def search_chart(trials: pd.DataFrame) -> Chart:
     return Chart(
         "The search",
         "A line that still falls at the right says that a larger budget would fit better.",
-        Axis("work (standard simulations)", low=0),
+        Axis("work (units of the budget)", low=0),
         Axis("misfit", log=True),
         [
             Points(work[every], misfit[every], "a candidate", GREY, size=3),
@@ -56,30 +55,25 @@ def ratio_chart(measures: pd.DataFrame) -> Chart:
     )
 
 
-def trade_chart(parameters: pd.DataFrame, trials: pd.DataFrame, x: str, y: str) -> Chart:
-    """Two parameters of the candidates that were scattered to find the ranges."""
+def product_chart(combinations: pd.DataFrame, trials: pd.DataFrame, name: str) -> Chart:
+    """A constrained product's first term against the rest, for the candidates near the fit."""
     scattered = trials[trials["stage"] == "range"]
     scattered = scattered.iloc[:: 1 + len(scattered) // _MOST_MARKS]
-    close = scattered["misfit"] <= scattered["misfit"].quantile(0.2)
-    across, up = parameters.loc[x], parameters.loc[y]
-    layers: list[Layer] = [
-        Points(scattered[x][~close], scattered[y][~close], "a candidate", GREY, size=3),
-        Points(scattered[x][close], scattered[y][close], "the best fifth", BLUE, size=4),
-        Line(
-            across[["low", "high", "high", "low", "low"]].to_numpy(float),
-            up[["low", "low", "high", "high", "low"]].to_numpy(float),
-            "the ranges",
-            VERMILION,
-            dashed=True,
-        ),
-        Points([across["value"]], [up["value"]], "the fit", VERMILION, "square", 8),
-    ]
+    close = (scattered["misfit"] <= scattered["misfit"].quantile(0.2)).to_numpy()
+    term, _, others = name.partition(" ")
+    rest = others.removeprefix("* ") if others.startswith("*") else f"1 {others}"
+    x, y = scattered[term].to_numpy(), np.asarray(scattered.eval(rest))
+    ends = np.array([x.min(), x.max()])
+    low, high = combinations.loc[name, ["low", "high"]]
     return Chart(
-        f"{y} against {x}",
-        "The axes span the search. Where the best candidates lie along a slope, one parameter "
-        "makes up for the other, and the corners of the box do not fit.",
-        Axis(x, float(across["searched_low"]), float(across["searched_high"]), log=True),
-        Axis(y, float(up["searched_low"]), float(up["searched_high"]), log=True),
-        layers if parameters["low"].notna().all() else (),
-        empty="This fit has no ranges.",
+        name,
+        "The best candidates lie along a band, in which one factor makes up for the other.",
+        Axis(term, log=True),
+        Axis(rest, log=True),
+        [
+            Points(x[~close], y[~close], "a candidate", GREY, size=3),
+            Points(x[close], y[close], "the best fifth", BLUE, size=4),
+            Line(ends, low / ends, "the range", VERMILION, dashed=True),
+            Line(ends, high / ends, "", VERMILION, dashed=True),
+        ],
     )

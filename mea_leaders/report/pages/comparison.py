@@ -9,7 +9,7 @@ from markupsafe import Markup
 from mea_leaders import __version__
 from mea_leaders.analysis.equivalence.equivalence_test import ALIKE, DIFFERENT, SMALLER
 from mea_leaders.analysis.equivalence.measures import MEASURES
-from mea_leaders.analysis.equivalence.side_by_side import SideBySide
+from mea_leaders.analysis.equivalence.side_by_side import SideBySide, distance_sentence
 from mea_leaders.plot.comparison import raster_charts, topic_charts
 from mea_leaders.report.folder import ResultFolder
 from mea_leaders.report.pages.page import Link, Page, Section, Table, render, shown
@@ -22,6 +22,10 @@ _ALIKE_MEANS = (
     "Alike is not equal: a difference as large as the limit in the tables, mostly a factor of 2, "
     "is ruled out, and a smaller one is not clearly above the tolerance."
 )
+_DISTANCE_MEANS = (
+    "The overall distance is a root mean square over the measures of firing, episodes, bursts and "
+    "their starts. It is 0 for equal recordings, and 1 for a factor of 2 in every measure."
+)
 Rows = Sequence[Mapping[Any, Any]]
 
 
@@ -31,19 +35,20 @@ def write_comparison(
     *,
     title: str | None = None,
     answer: str | None = None,
-    first: Sequence[Section] = (),
+    more: Sequence[Section] = (),
 ) -> None:
-    """Write ``FILES``, with the sections ``first`` on top. The caller finishes the folder."""
+    """Write ``FILES``, with ``more`` sections near the top. The caller finishes the folder."""
     a, b, table = comparison.a, comparison.b, comparison.table
     rows = table.to_dict("records")
     topics = dict.fromkeys(measure.topic for measure in MEASURES.values())
     warnings = [*(f"Failed: {text}" for text in comparison.problems.values()), *comparison.warnings]
     sections = [
         *[Section("Warnings", warnings=warnings)] * bool(warnings),
-        *first,
+        Section("Rasters", charts=raster_charts(comparison)),
+        _main_differences(comparison),
+        *more,
         *_findings(comparison, rows),
         _sides(comparison),
-        Section("Rasters", charts=raster_charts(comparison)),
         *(_topic(comparison, topic, rows) for topic in topics),
         _methods(comparison),
     ]
@@ -60,6 +65,26 @@ def write_comparison(
     folder.write("index.html", page)
 
 
+def _main_differences(comparison: SideBySide) -> Section:
+    sentences = comparison.main_differences()
+    overall = distance_sentence(comparison.distances)
+    return Section(
+        "Main differences",
+        [
+            Markup("The largest in each topic:{}").format(_as_list(sentences))
+            if sentences
+            else "No measure is shown to differ.",
+            overall or "Too few measures have a value on both sides for an overall distance.",
+        ],
+        notes=[_DISTANCE_MEANS] * bool(overall),
+    )
+
+
+def _as_list(items: Sequence[str]) -> Markup:
+    """A list that stands between two paragraphs."""
+    return Markup("</p><ul>{}</ul><p>").format(Markup().join(map(_ITEM.format, items)))
+
+
 def _findings(comparison: SideBySide, rows: Rows) -> list[Section]:
     right, wrong = "What is alike", "What differs"
     a, b = comparison.a.name, comparison.b.name
@@ -73,7 +98,6 @@ def _findings(comparison: SideBySide, rows: Rows) -> list[Section]:
     )
     smaller = [MEASURES[row["measure"]].words for row in rows if SMALLER in row["note"]]
     differences = [f"{text[0].upper()}{text[1:]}" for text in comparison.differences()]
-    items = Markup("</p><ul>{}</ul><p>").format(Markup().join(map(_ITEM.format, differences)))
     return [
         Section(
             right,
@@ -87,7 +111,7 @@ def _findings(comparison: SideBySide, rows: Rows) -> list[Section]:
         ),
         Section(
             wrong,
-            [Markup("{}, the plainest first:{}").format(order, items)]
+            [Markup("{}, the plainest first:{}").format(order, _as_list(differences))]
             if differences
             else ["No measure is shown to differ."],
             compact=True,
@@ -95,7 +119,7 @@ def _findings(comparison: SideBySide, rows: Rows) -> list[Section]:
         Section(
             "What cannot be told",
             [
-                _listed(unknown, "Every measure has a verdict."),
+                _listed(unknown, "Every measure is decided."),
                 "The tables below give the reason for each." * bool(unknown),
             ],
             compact=True,
@@ -171,7 +195,7 @@ def _methods(comparison: SideBySide) -> Section:
         f"a burst being {comparison.params.describe()} on both.",
         f"Bursts after less than {1e3 * (quiet or 0):g} ms of quiet counted for no leader."
         * (quiet is not None),
-        f"Leaders were judged on up to {count(comparison.equal_bursts, 'burst')} from rest of each "
+        f"Leaders were judged on up to {count(comparison.equal_bursts, 'episode')} of each "
         "recording, spread evenly over it.",
         "Errors of the measures of firing and bursting came from a jackknife over 12 blocks of time"
         + " and one over up to 15 groups of electrodes" * (not comparison.same_electrodes)

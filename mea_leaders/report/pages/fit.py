@@ -1,29 +1,31 @@
-"""The sections that a fit puts on top of the comparison of its model with the recording."""
+"""The sections that a fit adds to the comparison of its model with the recording."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
-from mea_leaders.plot.models.fit import ratio_chart, search_chart, trade_chart
+from mea_leaders.plot.models.fit import product_chart, ratio_chart, search_chart
 from mea_leaders.report.pages.page import Link, Section, Table, shown
 from mea_leaders.utils.words import count, join
 
 SETUP, ARRAY = "fitted.toml", "fitted-array.csv"
-TABLES = ("parameters.csv", "measures.csv", "trials.csv")
+TABLES = ("parameters.csv", "combinations.csv", "measures.csv", "trials.csv")
 FILES = (SETUP, ARRAY, *TABLES)
-
-_PAIRS = (("weight", "depression"), ("depression", "recovery_s"), ("weight", "spontaneous_hz"))
 
 
 def fit_sections(
     parameters: pd.DataFrame,
+    combinations: pd.DataFrame,
     measures: pd.DataFrame,
     trials: pd.DataFrame,
     notes: Sequence[str],
     fit_leaders: bool,
 ) -> list[Section]:
     """From the tables of a ``Fit``."""
-    return [_fit(measures, trials, notes, fit_leaders), _parameters(parameters, trials)]
+    return [
+        _fit(measures, trials, notes, fit_leaders),
+        _parameters(parameters, combinations, trials),
+    ]
 
 
 def _fit(
@@ -32,11 +34,11 @@ def _fit(
     cut = trials["cut_short"].tolist()
     definitions = [text for text in measures["bursts"].unique() if text]
     leaders = (
-        "The share of bursts with a pre-burst and the concentration of triggers were fitted too, "
+        "The share of episodes with a pre-burst and the concentration of triggers were fitted too, "
         "so agreement on leaders further down is no test of the model."
         if fit_leaders
-        else "Nothing about leaders or how bursts start was fitted, so those comparisons further "
-        "down test the model."
+        else "Nothing about leaders or how episodes start was fitted, so those comparisons further "
+        "down test the model. Those of firing, episodes and bursts were mostly fitted."
     )
     columns = {
         "no.": range(1, len(measures) + 1),
@@ -48,7 +50,7 @@ def _fit(
         "The fit",
         [
             f"CMA-ES and the search for ranges took {count(len(trials), 'simulation')} of the "
-            f"integrate-and-fire network, cutting {cut.count('silent'):,} short for want of "
+            f"network, cutting {cut.count('silent'):,} short for want of "
             f"bursts and {cut.count('runaway'):,} for firing too much. Bursts were found with the "
             f"parameters {join(definitions)}. The model on this page is {SETUP}, on a seed that "
             f"the search never used. {leaders}"
@@ -60,33 +62,51 @@ def _fit(
     )
 
 
-def _parameters(parameters: pd.DataFrame, trials: pd.DataFrame) -> Section:
-    def between(low: str, high: str) -> list[str]:
-        pairs = zip(parameters[low], parameters[high], strict=True)
-        return [f"{shown(a)} to {shown(b)}" if pd.notna(a) else "–" for a, b in pairs]
-
+def _parameters(
+    parameters: pd.DataFrame, combinations: pd.DataFrame, trials: pd.DataFrame
+) -> Section:
+    title = "What the recording constrains"
     columns = {
         "parameter": parameters.index.tolist(),
         "fitted": parameters["value"].tolist(),
-        "equally good": between("low", "high"),
-        "pinned down": parameters["identified"].tolist(),
-        "searched": between("searched_low", "searched_high"),
+        "equally good": _between(parameters["low"], parameters["high"]),
+        "constrained": parameters["identified"].tolist(),
+        "searched": _between(parameters["searched_low"], parameters["searched_high"]),
         "meaning": parameters["meaning"].tolist(),
     }
     if parameters["low"].isna().all():
-        del columns["equally good"], columns["pinned down"]
+        del columns["equally good"], columns["constrained"]
         text = "This fit has no ranges, so none of these values says anything about the culture."
-        return Section("Parameters", [text], tables=[Table(columns)])
-    return Section(
-        "Parameters",
-        [
-            "A range says how far a parameter can move, with the others making up for it, while "
-            "the model fits about as well. It is pinned down if the range spans at most a factor "
-            "of 10 and half of what was searched, on a logarithmic scale, and reaches neither end. "
-            "Report the others as undetermined.",
-            "These are values of a small model whose other parameters were held at the preset "
-            '"culture". They are not measurements of the culture\'s synapses.',
-        ],
-        charts=[trade_chart(parameters, trials, x, y) for x, y in _PAIRS],
-        tables=[Table(columns, marked=parameters["identified"].tolist())],
+        return Section(title, [text], tables=[Table(columns)])
+    products = {
+        "combination": combinations.index.tolist(),
+        "fitted": combinations["value"].tolist(),
+        "equally good": _between(combinations["low"], combinations["high"]),
+        "times narrower than its terms suggest": combinations["narrowing"].tolist(),
+    }
+    single = (
+        "A single parameter is constrained if its range spans at most a factor of 10 and half of "
+        "what was searched, on a logarithmic scale, and reaches neither end. Report the others as "
+        "undetermined."
     )
+    return Section(
+        title,
+        [
+            "One parameter can make up for another, so a recording says more about some products "
+            "of them than about each. A range holds the values at which the model fits about as "
+            "well.",
+            "No product of up to four parameters is constrained." * combinations.empty,
+            "These are values of a small model whose other parameters were held fixed. They are "
+            "not measurements of the culture's synapses.",
+        ],
+        charts=[product_chart(combinations, trials, name) for name in combinations.index],
+        tables=[
+            *[Table(products)] * (not combinations.empty),
+            Table(columns, single, marked=parameters["identified"].tolist()),
+        ],
+    )
+
+
+def _between(low: pd.Series, high: pd.Series) -> list[str]:
+    pairs = zip(low, high, strict=True)
+    return [f"{shown(a)} to {shown(b)}" if pd.notna(a) else "–" for a, b in pairs]

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mea_leaders.simulators.integrate_and_fire import events
-from mea_leaders.simulators.integrate_and_fire.network import Network
 from mea_leaders.simulators.integrate_and_fire.noise import BLOCK, NEVER, TICKS_PER_S, Leak, Noise
 from mea_leaders.simulators.integrate_and_fire.parameters import LifParameters
+from mea_leaders.simulators.spatial.network import Network, build_network
 
 # The network's streams are 0 to 3, and it may have the same seed.
+_RATE_STREAM = 3
 NOISE_STREAM, POTENTIAL_STREAM, SPONTANEOUS_STREAM = 10, 11, 12
 BURST_RATE_HZ = 20.0
 """A burst, for ``longest_burst_ms``, lasts while the mean neuron fires at least this fast."""
@@ -28,12 +31,28 @@ def to_ticks(seconds: float) -> int:
     return round(seconds * TICKS_PER_S)
 
 
+def lif_network(
+    p: LifParameters, seed: int, matrix: Any = None, positions: ArrayLike | None = None
+) -> Network:
+    """The network of ``build_network``, with each neuron's ``spontaneous_hz`` in its table."""
+    network = build_network(p, seed, matrix, positions)
+    n, rng = len(network.present), np.random.default_rng([seed, _RATE_STREAM])
+    active = rng.permutation(n) < round(p.spontaneous_fraction * n)
+    rates = np.exp(p.spontaneous_spread * rng.standard_normal(n)) * active
+    if active.any():
+        rates *= p.spontaneous_hz / rates[active].mean()
+    return replace(network, neurons=network.neurons.assign(spontaneous_hz=rates[network.present]))
+
+
 class Simulation:
-    """``restarts`` counts the overlong bursts, and ``runaway`` says why the run ended early."""
+    """``restarts`` counts the overlong bursts, and ``stopped`` says why the run ended early."""
+
+    remedy = "Lower weight or noise_kick, add depression or refractory_ms, or raise the limit."
+    is_silent = False
 
     def __init__(self, network: Network, p: LifParameters, seed: int) -> None:
         n = len(network.neurons)
-        self.restarts, self.runaway = 0, ""
+        self.restarts, self.stopped = 0, ""
         self._p = p
         self._potential_rng = np.random.default_rng([seed, POTENTIAL_STREAM])
         self._spontaneous_rng = np.random.default_rng([seed, SPONTANEOUS_STREAM])
@@ -56,6 +75,13 @@ class Simulation:
     @property
     def now_s(self) -> float:
         return float(self.count("now")) / TICKS_PER_S  # rounded as the spikes' times are
+
+    @property
+    def spikes(self) -> int:
+        return self.count("spikes")
+
+    def metadata(self) -> dict[str, Any]:
+        return {"reinitialisations": self.restarts}
 
     def potentials(self) -> NDArray[np.float64]:
         return self._membranes["potential"] / self._gain()
@@ -86,9 +112,9 @@ class Simulation:
                     self._counters,
                     events.Spikes(ticks[:allowed], neurons[:allowed]),
                 )
-                self.runaway = self._limit_reached(reason)
+                self.stopped = self._limit_reached(reason)
                 yield ticks[:written] / TICKS_PER_S, neurons[:written].copy()
-                if self.runaway:
+                if self.stopped:
                     return
                 if reason == events.OVERLONG_BURST:
                     self.restarts += 1

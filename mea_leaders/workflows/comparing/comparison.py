@@ -13,9 +13,11 @@ import quantities as pq
 from mea_leaders.analysis.bursts.automatic import pool, survey
 from mea_leaders.analysis.bursts.detection import Bursts, find_bursts, from_rest
 from mea_leaders.analysis.bursts.parameters import BurstParams
+from mea_leaders.analysis.equivalence.distance import Measured, overall_distances
 from mea_leaders.analysis.equivalence.equivalence_test import are_paired
+from mea_leaders.analysis.equivalence.excerpt import excerpt
 from mea_leaders.analysis.equivalence.profile import Profile, profile
-from mea_leaders.analysis.equivalence.side_by_side import Side, SideBySide, excerpts
+from mea_leaders.analysis.equivalence.side_by_side import Side, SideBySide
 from mea_leaders.analysis.spikes.quality import flag_electrodes
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import duration_seconds
@@ -104,7 +106,8 @@ def compare(
     Returns
     -------
     Comparison
-        Its ``table`` has a row for each measure, and ``write`` makes a page of it.
+        Its ``table`` has a row for each measure, ``distances`` has the overall distance, and
+        ``write`` makes a page.
 
     Examples
     --------
@@ -146,19 +149,22 @@ def compare(
     same = _same_electrodes([side.only[1] for side in passes if side.only])
     done, total, sides = 0, sum(map(len, facts)), []
     suspect: list[str] = []
+    listed: list[list[Measured]] = []
     for side, table, (_, median) in zip(passes, facts, usual.iterrows(), strict=True):
         cultures: dict[str, list[Profile]] = {}
+        listed.append([])
         typical = int(np.argsort(table["rested"].to_numpy(), kind="stable")[len(table) // 2])
         for number, (member, recording) in enumerate(side):
             found = classified(recording)
             measured = profile(found, equal, seed, sampled=not same)
             cultures.setdefault(member.culture, []).append(measured)
+            listed[-1].append(Measured(measured, member.culture, member.age_days, member.simulated))
             if not member.simulated and (flagged := flag_electrodes(recording)).flagged:
                 suspect.append(
                     f"{side.match.name}{f', {member.name}' * (len(table) > 1)}: {flagged.notes[0]}"
                 )
             if number == typical:
-                shown = member.name * (len(table) > 1), excerpts(found)
+                shown = member.name * (len(table) > 1), excerpt(found)
             done += 1
             report(0.25 + 0.75 * done / total)
         simulated = all(member.simulated for member in side.match.own.members)
@@ -194,10 +200,12 @@ def compare(
     )
     run["sides"] = {letter: list(map(str, own)) for letter, own in zip("ab", paths, strict=True)}
     run["burst_parameters"] = dict.fromkeys(called, str(params))
+    distances = overall_distances(*listed)
+    run["distances"] = {k: None if np.isnan(v) else round(v, 4) for k, v in distances.items()}
     problems = sources[0].problems | sources[1].problems
     how = params, quiet_s, seed, equal, same
     said = tuple(dict.fromkeys(notes)), tuple(warnings)
-    return Comparison(sides[0], sides[1], *how, *said, problems, run)
+    return Comparison(sides[0], sides[1], *how, *said, problems, distances, run)
 
 
 @dataclass

@@ -43,6 +43,7 @@ class Member(NamedTuple):
     spikes: int
     simulated: bool
     network: bool
+    age_days: float | None
 
 
 def is_setup(data: object) -> bool:
@@ -182,7 +183,10 @@ class Sources:
             recording.n_spikes,
             *origin,
         )
-        self.members.append(Member(number, place, *facts))
+        age = metadata.get("age_days")
+        self.members.append(
+            Member(number, place, *facts, age if isinstance(age, int | float) else None)
+        )
         if n > len(self.array):
             self.array = recording.electrodes.reindex(columns=POSITION_COLUMNS)
             self.format = metadata.get("format")
@@ -198,7 +202,9 @@ class Sources:
             if number not in headers:
                 named.append(member)
             elif entry := entries.get(id(headers[number])):
-                named.append(member._replace(name=entry.name, culture=entry.culture))
+                named.append(
+                    member._replace(name=entry.name, culture=entry.culture, age_days=entry.age_days)
+                )
         self.members = named
 
 

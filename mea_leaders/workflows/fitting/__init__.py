@@ -1,4 +1,4 @@
-"""Fitting the integrate-and-fire model to a recording."""
+"""Fitting a spiking network to a recording."""
 
 from mea_leaders.workflows.fitting.result import Fit
 from mea_leaders.workflows.fitting.run import fit_lif

@@ -1,12 +1,13 @@
-"""How far each parameter can move, with the others making up for it, and fit as well.
+"""Which parameters fit as well as the best: approximate Bayesian inference with an emulator.
 
 The optimiser's last candidates would not tell: they crowd together whether the data ask for it or
 not. So further candidates are simulated in waves, each on a network of its own. An emulator learns
-from them, random walkers spread over all that it cannot rule out, and the next wave is simulated
-where they went. Noise, wiring, the emulator's doubt and the best fit's own error all widen a range.
+from them, Markov chains sample all that it cannot rule out, and the next wave is simulated where
+they went. Noise, wiring, the emulator's variance and the best fit's own error all widen a range.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from mea_leaders.utils.arrays import Floats
 from mea_leaders.workflows.fitting.emulator import Emulator
-from mea_leaders.workflows.fitting.ledger import Ledger, Tried
-from mea_leaders.workflows.fitting.space import ALL, Values, places_of, values_at
+from mea_leaders.workflows.fitting.evaluator import Evaluation, Evaluator
+from mea_leaders.workflows.fitting.space import Free, Values, places_of, values_at
 
 _WAVES, _BATCH = 4, 32
 _LEAST_RUNS, _MOST_RUNS, _MOST_FROM_SEARCH = 60, 600, 200
@@ -28,50 +29,70 @@ _TAIL, _EDGE = 0.005, 0.03
 _WIDEST_SHARE, _WIDEST_FACTOR = 0.5, 10
 
 
-def parameter_ranges(ledger: Ledger, best: Values, measures: Floats) -> pd.DataFrame | None:
-    """``low``, ``high`` and ``identified`` by parameter; None if too little could be simulated."""
-    error = ledger.target.log_ratios(measures)
+class Posterior(NamedTuple):
+    """Places in the unit cube of the parameters ``free``, a row each."""
+
+    free: Sequence[Free]
+    samples: Floats
+    """Each as often as it is likely."""
+    as_good: Floats
+    """The candidates that were seen to fit as well as the best."""
+
+    def interval(self, of_samples: Floats, of_as_good: Floats) -> tuple[Floats, Floats]:
+        """99% of the samples, and whatever fits as well, however far away that lies."""
+        points = np.concatenate([np.quantile(of_samples, [_TAIL, 1 - _TAIL], axis=0), of_as_good])
+        return points.min(axis=0), points.max(axis=0)
+
+
+def sample_posterior(evaluator: Evaluator, best: Values, measures: Floats) -> Posterior | None:
+    """Spend the rest of the budget. None if too few simulations come near the recording."""
+    error, free = evaluator.target.log_ratios(measures), evaluator.target.space.network
     if not np.isfinite(error).all():
         return None
-    # A threaded sum's last digits, and through them the walk, would depend on the machine.
+    # A threaded sum's last digits, and through them the chains, would depend on the machine.
     with threadpool_limits(1):
-        walked = _explore(ledger, error)
-    if walked is None:
+        samples = _explore(evaluator, error)
+    if samples is None:
         return None
-    # Whatever was seen to fit as well belongs to the range, however far away it lies.
-    level = np.median([each.misfit for each in ledger.tried if each.values == best])
-    seen = _places([each for each in ledger.tried if each.misfit <= level])
-    points = np.vstack([np.quantile(walked, [_TAIL, 1 - _TAIL], axis=0), seen])
-    low, high = points.min(axis=0), points.max(axis=0)
-    # Walkers this near a limit were stopped by it, and not by the data.
+    level = np.median([each.misfit for each in evaluator.history if each.values == best])
+    as_good = [each for each in evaluator.history if each.misfit <= level]
+    return Posterior(free, samples, _places(as_good, free))
+
+
+def parameter_ranges(posterior: Posterior) -> pd.DataFrame:
+    """``low``, ``high`` and ``identified`` by parameter."""
+    low, high = posterior.interval(posterior.samples, posterior.as_good)
+    # Chains this near a limit were stopped by it, and not by the data.
     low[low < _EDGE], high[high > 1 - _EDGE] = 0, 1
-    ranges = pd.DataFrame({"low": values_at(low, ALL), "high": values_at(high, ALL)})
+    ranges = pd.DataFrame(
+        {"low": values_at(low, posterior.free), "high": values_at(high, posterior.free)}
+    )
     narrow = (high - low <= _WIDEST_SHARE) & (ranges["high"] <= _WIDEST_FACTOR * ranges["low"])
     return ranges.assign(identified=narrow & (low > 0) & (high < 1))
 
 
-def _explore(ledger: Ledger, error: Floats) -> Floats | None:
+def _explore(evaluator: Evaluator, error: Floats) -> Floats | None:
     """Places that the recording does not rule out, each as often as it is likely."""
-    rng = np.random.default_rng([ledger.seed, 3])
-    searched = _comparable(ledger, ledger.tried, error)
+    rng, free = np.random.default_rng([evaluator.seed, 3]), evaluator.target.space.network
+    searched = _comparable(evaluator, evaluator.history, error)
     if not searched:
         return None
     searched = searched[:: 1 + len(searched) // _MOST_FROM_SEARCH]
     better = sorted(searched, key=lambda each: each.misfit)[: 1 + len(searched) // 2]
-    walked = rng.choice(_places(better), 8 * _WALKERS)
+    walked = rng.choice(_places(better, free), 8 * _WALKERS)
     walked = np.clip(walked + rng.normal(0, _FIRST_SPREAD, walked.shape), 0, 1)
-    start, emulated = ledger.spent, 0
-    runs: list[Tried] = []
+    start, emulated = evaluator.spent, 0
+    runs: list[Evaluation] = []
     for wave in range(1, _WAVES + 1):
-        while ledger.spent < start + (ledger.budget - start) * wave / _WAVES:
-            candidates = [values_at(places, ALL) for places in rng.choice(walked, _BATCH)]
-            runs += _comparable(ledger, ledger.run("range", candidates, rewired=True), error)
+        while evaluator.spent < start + (evaluator.budget - start) * wave / _WAVES:
+            candidates = [values_at(places, free) for places in rng.choice(walked, _BATCH)]
+            runs += _comparable(evaluator, evaluator.run("range", candidates, rewired=True), error)
         if len(runs) < _LEAST_RUNS:
             continue
         known = runs[-_MOST_RUNS:] + searched
-        ratios = np.array([ledger.target.log_ratios(each.measures) for each in known])
+        ratios = np.array([evaluator.target.log_ratios(each.measures) for each in known])
         slack = np.hypot(error, _LEAST_SLACK)
-        emulator = Emulator(_places(known), ratios, slack, len(known) - len(searched))
+        emulator = Emulator(_places(known, free), ratios, slack, len(known) - len(searched))
         # Until the end the walkers go a little too far, so that the edges are simulated too.
         steps, heat = (_LAST_STEPS, 1.0) if wave == _WAVES else (_STEPS, 1.5)
         walked = _walk(emulator, walked[-_WALKERS:], steps, heat, rng)
@@ -80,14 +101,16 @@ def _explore(ledger: Ledger, error: Floats) -> Floats | None:
     return walked if emulated >= 2 else None
 
 
-def _comparable(ledger: Ledger, tried: Sequence[Tried], error: Floats) -> list[Tried]:
+def _comparable(
+    evaluator: Evaluator, evaluated: Sequence[Evaluation], error: Floats
+) -> list[Evaluation]:
     """A network in another regime altogether would swamp the emulator."""
-    ratios = ledger.target.log_ratios
-    return [each for each in tried if (np.abs(ratios(each.measures) - error) < _FARTHEST).all()]
+    ratios = evaluator.target.log_ratios
+    return [each for each in evaluated if (np.abs(ratios(each.measures) - error) < _FARTHEST).all()]
 
 
-def _places(tried: Sequence[Tried]) -> Floats:
-    return np.array([places_of(each.values, ALL) for each in tried])
+def _places(evaluated: Sequence[Evaluation], free: Sequence[Free]) -> Floats:
+    return np.array([places_of(each.values, free) for each in evaluated])
 
 
 def _walk(

@@ -1,4 +1,4 @@
-"""A finished fit, and the verdict on it."""
+"""A finished fit, and its quality."""
 
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from mea_leaders.analysis.equivalence.equivalence_test import DIFFERENT
+from mea_leaders.analysis.equivalence.side_by_side import UNLIKE_SHARE, distance_sentence
 from mea_leaders.core.recording import Recording
-from mea_leaders.simulators.integrate_and_fire.parameters import LifParameters
 from mea_leaders.utils.arrays import Floats
 from mea_leaders.utils.words import join
 from mea_leaders.workflows.comparing.comparison import Comparison
-from mea_leaders.workflows.fitting.space import ALL, Values
+from mea_leaders.workflows.fitting.space import SearchSpace, Values
 from mea_leaders.workflows.fitting.target import Target
 
 GOOD, FAIR = 1.5, 2.0
-"""The largest factor between a main measure of the model and the recording's, for each verdict."""
+"""The largest factor between a main measure of the model and the recording's, for each quality."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """The integrate-and-fire model, fitted to a recording. Made by ``fit_lif``."""
+    """A spiking network, fitted to a recording. Made by ``fit_lif``."""
 
     table: pd.DataFrame
     """By parameter: its ``value``, the ``low`` and ``high`` of equally good fits, whether it is
@@ -34,45 +34,58 @@ class Fit:
     quality: str
     """``good``, ``fair`` or ``poor``."""
     config: Path
-    """The set-up file, for ``simulators.lif(config=...)``."""
+    """The set-up file, for the ``config`` of the model's function in ``simulators``."""
     simulated: Recording
     """What that file gives, on a seed that the search never used."""
     comparison: Comparison
     notes: tuple[str, ...]
     reused: int
     """How many simulations were found done by an earlier run into the same folder."""
+    combinations: pd.DataFrame
+    """The products of parameters that the recording constrains: each one's fitted ``value``, its
+    ``low`` and ``high``, and how many times less it varies than its terms (``narrowing``)."""
 
     def __repr__(self) -> str:
         return f"<Fit: {self.quality}, in {self.config}>"
 
     def describe(self) -> str:
-        """The verdict, and what the recording says about the parameters."""
-        main = self.measures[self.measures["main"]]
-        factors = _factors(self.measures)
-        if self.quality != "poor":
-            verdicts = self.comparison.table["verdict"]
-            differing = (verdicts == DIFFERENT).sum()
-            pinned = list(self.table.index[self.table["identified"].fillna(False)])
-            learnt = f"the data pin down {join(pinned)}" if pinned else "none is pinned down"
-            if self.table["identified"].isna().all():
-                learnt = "the ranges could not be estimated"
-            return (
-                f"The fit is {self.quality}: on a fresh seed, spike rate, burst rate, burst "
-                "duration and the share of spikes in bursts are within a factor of "
-                f"{factors.max():.2f} of the recording's. "
-                f"The model differs on {differing} of {len(verdicts)} measures. "
-                f"Of {len(self.table)} parameters, {learnt}."
-            )
+        """The quality, and what the recording says about the parameters."""
         if stopped := self.simulated.metadata.get("stopped_early"):
-            return f"The fit is poor: on a fresh seed its activity runs away. {stopped}"
-        worst = main.iloc[int(np.argmax(factors))]
+            return f"The fit is poor: on a fresh seed its activity does not last. {stopped}"
+        factors = _factors(self.measures)
+        if self.quality == "poor":
+            return self._why_poor(self.measures[self.measures["main"]].iloc[np.argmax(factors)])
+        differing = self.comparison.table["verdict"] == DIFFERENT
+        sentences = [
+            f"The fit is {self.quality}: on a fresh seed, the main measures of spikes, bursts and "
+            f"episodes are within a factor of {factors.max():.2f} of the recording's.",
+            f"The model differs on {differing.sum()} of {len(differing)} measures.",
+            distance_sentence(self.comparison.distances),
+            self._constraints(),
+        ]
+        return " ".join(filter(None, sentences))
+
+    def _why_poor(self, worst: pd.Series) -> str:
         found = f"{worst['model']:.3g}" if np.isfinite(worst["model"]) else "none"
         under = f" under the burst parameters {worst['bursts']}" * bool(worst["bursts"])
+        remedy = "Another --seed or a larger --budget may do better, or the model cannot do this."
+        for note in self.notes:
+            if getattr(note, "kind", None) == "has_episodes":
+                remedy = "This model cannot fire in episodes: use --model reverberating."
         return (
             f"The fit is poor: for the {worst['meaning']}{under}, a fresh seed gives {found} "
             f"against the recording's {worst['recording']:.3g}. Do not interpret its parameters. "
-            "Another --seed or a larger --budget may do better, or the model cannot do this."
+            f"{remedy}"
         )
+
+    def _constraints(self) -> str:
+        if self.table["identified"].isna().all():
+            return "The parameters' ranges could not be estimated."
+        ranges = pd.concat([self.table[self.table["identified"]], self.combinations])
+        found = [f"{row.Index} ({row.low:.3g} to {row.high:.3g})" for row in ranges.itertuples()]
+        if not found:
+            return "The recording constrains no parameter, and no product of them."
+        return f"The recording constrains {join(found)}."
 
 
 def measure_table(target: Target, model: Floats) -> pd.DataFrame:
@@ -90,29 +103,37 @@ def measure_table(target: Target, model: Floats) -> pd.DataFrame:
     )
 
 
-def quality_of(measures: pd.DataFrame, simulated: Recording) -> str:
+def quality_of(measures: pd.DataFrame, simulated: Recording, comparison: Comparison) -> str:
+    """By the main measure that is furthest off. A model unlike the recording is never good."""
     worst = _factors(measures).max()
     if worst > FAIR or "stopped_early" in simulated.metadata:
         return "poor"
-    return "good" if worst <= GOOD else "fair"
+    is_unlike = (comparison.table["verdict"] == DIFFERENT).mean() > UNLIKE_SHARE
+    return "fair" if worst > GOOD or is_unlike else "good"
 
 
-def parameter_table(best: Values, ranges: pd.DataFrame | None) -> pd.DataFrame:
-    meanings = {item.name: item.metadata["meaning"] for item in fields(LifParameters)}
+def parameter_table(space: SearchSpace, best: Values, ranges: pd.DataFrame | None) -> pd.DataFrame:
+    meanings = {item.name: item.metadata["meaning"] for item in fields(space.fixed)}
+    every = (*space.network, *space.array)
     table = pd.DataFrame(
         {
-            "value": [best[free.name] for free in ALL],
+            "value": [best[free.name] for free in every],
             "low": np.nan,
             "high": np.nan,
             "identified": pd.NA,
-            "searched_low": [float(free.low) for free in ALL],
-            "searched_high": [float(free.high) for free in ALL],
-            "meaning": [meanings[free.name] for free in ALL],
+            "searched_low": [float(free.low) for free in every],
+            "searched_high": [float(free.high) for free in every],
+            "meaning": [meanings[free.name] for free in every],
         },
-        index=pd.Index([free.name for free in ALL], name="parameter"),
+        index=pd.Index([free.name for free in every], name="parameter"),
     )
     if ranges is not None:
-        table = table.assign(**ranges.to_dict("series"))
+        # The array is solved for anew with each network, so nothing is claimed about it.
+        table = table.assign(
+            low=ranges["low"].combine_first(table["searched_low"]),
+            high=ranges["high"].combine_first(table["searched_high"]),
+            identified=ranges["identified"].reindex(table.index, fill_value=False),
+        )
     return table.astype({"identified": "boolean"})
 
 

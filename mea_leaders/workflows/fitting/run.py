@@ -19,21 +19,21 @@ from mea_leaders.report.folder import ResultFolder
 from mea_leaders.report.pages import fit as fit_page
 from mea_leaders.report.pages.comparison import FILES, write_comparison
 from mea_leaders.report.tables import Sheet, write_csv
-from mea_leaders.simulators.integrate_and_fire.model import MODEL, lif
 from mea_leaders.study.loading import load
-from mea_leaders.utils.errors import ParameterError
+from mea_leaders.utils.errors import ParameterError, unknown_name
 from mea_leaders.utils.progress import Progress
 from mea_leaders.utils.words import join
 from mea_leaders.workflows.comparing.comparison import compare
 from mea_leaders.workflows.exclusion import labels_of, no_such_electrode, without
-from mea_leaders.workflows.fitting.ledger import Ledger
+from mea_leaders.workflows.fitting.combinations import constrained_products
+from mea_leaders.workflows.fitting.evaluation import settings_of
+from mea_leaders.workflows.fitting.evaluator import Evaluator
 from mea_leaders.workflows.fitting.measures import measured
-from mea_leaders.workflows.fitting.ranges import parameter_ranges
+from mea_leaders.workflows.fitting.ranges import parameter_ranges, sample_posterior
 from mea_leaders.workflows.fitting.result import Fit, measure_table, parameter_table, quality_of
 from mea_leaders.workflows.fitting.search import search
-from mea_leaders.workflows.fitting.space import PRESET, Values
+from mea_leaders.workflows.fitting.space import SPACES, Values
 from mea_leaders.workflows.fitting.target import Target, prepare
-from mea_leaders.workflows.fitting.trial import settings_of
 from mea_leaders.workflows.provenance import Digests, digests_of, run_record
 from mea_leaders.workflows.settings import Settings
 
@@ -44,7 +44,8 @@ def fit_lif(
     recording: "RecordingLike | str | os.PathLike[str]",
     folder: str | os.PathLike[str],
     *,
-    budget: int = 2000,
+    model: str = "lif",
+    budget: int | None = None,
     bursts: BurstParams | str = "auto",
     fit_leaders: bool = False,
     exclude: Iterable[str] = (),
@@ -55,7 +56,7 @@ def fit_lif(
     progress: Progress | None = None,
     **reading: Any,
 ) -> Fit:
-    """Search the integrate-and-fire model for a culture that fires and bursts like a recording.
+    """Search a network of leaky integrate-and-fire neurons for a culture like a recording.
 
     Writes ``fitted.toml``, tables and a page into ``folder``. A fit that was interrupted resumes
     there. The same seed and budget give the same fit, whatever ``jobs`` and ``scheduler`` are.
@@ -66,8 +67,11 @@ def fit_lif(
         A recording, Neo objects, or a path that ``load`` reads with the options ``reading``.
     folder
         Where the results go.
+    model
+        ``"lif"`` fires in single bursts, and ``"reverberating"`` also in episodes of several.
     budget
-        The work to spend, in standard simulations of about a quarter of a second on one core.
+        The work to spend, in units of about a quarter of a second on one core. The default is
+        2,000 for ``"lif"`` and 1,200 for ``"reverberating"``.
     bursts
         As in ``find_bursts``. The fit must also hold under ``"auto"`` and ``"cf"``, where those
         find enough bursts in the recording.
@@ -81,7 +85,8 @@ def fit_lif(
     Returns
     -------
     Fit
-        Its ``quality``, the parameters' ``table``, and the ``simulated`` recording.
+        Its ``quality``, the parameters' ``table``, the ``combinations`` of them that the recording
+        constrains, and the ``simulated`` recording.
 
     Raises
     ------
@@ -92,9 +97,12 @@ def fit_lif(
     --------
     >>> import mea_leaders as ml
     >>> recording = ml.load("sample_data/simulated-culture-1_DIV14.h5")
-    >>> ml.fit_lif(recording, "fit").quality  # doctest: +SKIP
-    'good'
+    >>> fit = ml.fit_lif(recording, "fit", model="reverberating")  # doctest: +SKIP
+    >>> print(fit.describe())  # doctest: +SKIP
     """
+    if model not in SPACES:
+        raise unknown_name("model to fit", model, SPACES)
+    budget = SPACES[model].budget if budget is None else budget
     labels = labels_of(exclude)
     settings = Settings(str(bursts), exclude=labels, seed=seed)
     if not isinstance(budget, Integral) or budget < _LEAST_BUDGET:
@@ -107,41 +115,47 @@ def fit_lif(
     whole, inputs = _read(recording, labels, reading, options)
     with ResultFolder(Path(folder), "fit", overwrite=overwrite) as output:
         output.check([*FILES, *fit_page.FILES, "run.json"], [Path(path) for path, _ in inputs])
-        data, target, notes = prepare(whole, settings.bursts, fit_leaders, seed)
+        data, target, notes = prepare(whole, settings.bursts, fit_leaders, seed, model)
 
         with executor(jobs, scheduler) as pool:
-            ledger = Ledger(target, budget, seed, pool, output, progress)
-            best, expected = search(ledger)
-            ranges = parameter_ranges(ledger, best, expected)
+            evaluator = Evaluator(target, budget, seed, pool, output, progress)
+            best, expected = search(evaluator)
+            posterior = sample_posterior(evaluator, best, expected)
 
         config = _write_setup(output, target, best, seed)
-        simulated = lif(config=output.files[fit_page.SETUP])
+        simulated = target.space.simulate(config=output.files[fit_page.SETUP])
         measures = measure_table(target, measured(simulated, target.measures))
-        quality = quality_of(measures, simulated)
+        comparison = compare(
+            data, simulated, bursts=bursts, seed=seed, names=("recording", "model")
+        )
+        quality = quality_of(measures, simulated, comparison)
         if quality == "poor":
-            ranges = None
-        elif ranges is None:
+            posterior = None
+        elif posterior is None:
             notes.append(
                 "Too few simulations near the fit burst like it to give the parameters' ranges. "
                 "Raise --budget."
             )
-        comparison = compare(
-            data, simulated, bursts=bursts, seed=seed, names=("recording", "model")
-        )
-        table, trials = parameter_table(best, ranges), _trial_table(ledger)
+        ranges = None if posterior is None else parameter_ranges(posterior)
         fit = Fit(
-            table,
-            measures,
-            trials,
-            quality,
-            config,
-            simulated,
-            comparison,
-            (*notes,),
-            ledger.reused,
+            table=parameter_table(target.space, best, ranges),
+            combinations=constrained_products(posterior, best),
+            measures=measures,
+            trials=_trial_table(evaluator),
+            quality=quality,
+            config=config,
+            simulated=simulated,
+            comparison=comparison,
+            notes=(*notes,),
+            reused=evaluator.reused,
         )
         _write(output, fit, data, fit_leaders)
-        asked = {"budget": budget, "fit_leaders": bool(fit_leaders), "well": reading.get("well")}
+        asked = {
+            "model": model,
+            "budget": budget,
+            "fit_leaders": bool(fit_leaders),
+            "well": reading.get("well"),
+        }
         output.finish(
             {**run_record(settings, options, [inputs], notes, **asked), "quality": quality}
         )
@@ -169,8 +183,8 @@ def _write_setup(output: ResultFolder, target: Target, best: Values, seed: int) 
     array = pd.DataFrame(target.positions, columns=["x_um", "y_um"])
     array.insert(0, "electrode", target.labels)
     _write_table(output, fit_page.ARRAY, array)
-    setup = MODEL.setup(
-        preset=PRESET,
+    setup = target.space.model.setup(
+        preset=target.space.preset,
         duration=target.duration_s * pq.s,
         # Below 2**32, where the seeds of the search begin.
         seed=int(np.random.default_rng([seed, 4]).integers(10**6)),
@@ -180,17 +194,17 @@ def _write_setup(output: ResultFolder, target: Target, best: Values, seed: int) 
     output.write(
         fit_page.SETUP,
         f"# Made by `mea-leaders fit`. Keep {fit_page.ARRAY} in the same folder.\n"
-        f"#   mea-leaders simulate lif --config {fit_page.SETUP} --seed 1 -o model.h5\n"
+        f"#   mea-leaders simulate {target.model} --config {fit_page.SETUP} --seed 1 -o model.h5\n"
         "# Another seed gives another recording of the same network, which network_seed decides.\n"
         + setup.to_toml(),
     )
     return output.path / fit_page.SETUP
 
 
-def _trial_table(ledger: Ledger) -> pd.DataFrame:
+def _trial_table(evaluator: Evaluator) -> pd.DataFrame:
     return pd.DataFrame(
         {"stage": t.stage, "misfit": t.misfit, "cut_short": t.cut_short, "cost": t.cost, **t.values}
-        for t in ledger.tried
+        for t in evaluator.history
     )
 
 
@@ -200,12 +214,14 @@ def _write_table(output: ResultFolder, name: str, table: pd.DataFrame) -> None:
 
 
 def _write(output: ResultFolder, fit: Fit, data: Recording, fit_leaders: bool) -> None:
-    tables = fit.table.reset_index(), fit.measures, fit.trials
+    tables = fit.table.reset_index(), fit.combinations.reset_index(), fit.measures, fit.trials
     for name, table in zip(fit_page.TABLES, tables, strict=True):
         _write_table(output, name, table)
     source, well = data.metadata.get("source"), data.metadata.get("well")
     name = " ".join(filter(None, [Path(source).name if source else "a recording", well]))
-    first = fit_page.fit_sections(fit.table, fit.measures, fit.trials, fit.notes, fit_leaders)
+    first = fit_page.fit_sections(
+        fit.table, fit.combinations, fit.measures, fit.trials, fit.notes, fit_leaders
+    )
     write_comparison(
-        output, fit.comparison, title=f"A model of {name}", answer=fit.describe(), first=first
+        output, fit.comparison, title=f"A model of {name}", answer=fit.describe(), more=first
     )

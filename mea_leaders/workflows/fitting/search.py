@@ -7,46 +7,38 @@ from typing import Any
 import numpy as np
 
 from mea_leaders.utils.arrays import Floats
-from mea_leaders.workflows.fitting.ledger import Ledger, Tried
-from mea_leaders.workflows.fitting.space import HEARD, NETWORK, Values, places_of, values_at
-from mea_leaders.workflows.fitting.trial import standard_run
+from mea_leaders.workflows.fitting.evaluation import standard_run
+from mea_leaders.workflows.fitting.evaluator import Evaluation, Evaluator
+from mea_leaders.workflows.fitting.space import HEARD, SearchSpace, Values, places_of, values_at
 
 # The share of the budget that is spent by the end of each step.
-_SCREENED, _RACED, _SEARCHED, _CHOSEN = 0.08, 0.26, 0.54, 0.66
-_POPULATION, _STEP = 12, 0.09
-_MOST_RACERS, _LEAST_GENERATIONS = 3, 6
+_SCREENED, _COMPARED, _SEARCHED, _CHOSEN = 0.08, 0.26, 0.54, 0.66
+_POPULATION = 12
+_MOST_RUNS, _LEAST_GENERATIONS = 3, 6
 _FINALISTS, _LONG = 6, 4
 
-# Networks that burst, from brief and frequent to long and rare, in the order of ``NETWORK``.
-_STARTS = (
-    (0.45, 0.2, 3.5, 0.035, 0.6, 1, 3, 2, 3),
-    (0.9, 0.5, 1.0, 0.035, 0.1, 1, 1.5, 4, 3),
-    (0.45, 0.06, 10, 0.035, 0.3, 1, 6, 1, 5),
-    (0.6, 0.3, 10, 0.03, 0.1, 1, 8, 0.7, 5),
-)
 
-
-def search(ledger: Ledger) -> tuple[Values, Floats]:
+def search(evaluator: Evaluator) -> tuple[Values, Floats]:
     """The best values found, the array's too, and their mean measures over long runs."""
-    rng = np.random.default_rng([ledger.seed, 2])
-    screened = _screen(ledger, rng)
+    rng = np.random.default_rng([evaluator.seed, 2])
+    screened = _screen(evaluator, rng)
     generations = (
-        (_RACED - _SCREENED) * ledger.budget / standard_run(ledger.target)[1] / _POPULATION
+        (_COMPARED - _SCREENED) * evaluator.budget / standard_run(evaluator.target)[1] / _POPULATION
     )
-    racers = [
-        _Racer(places_of(start.values, NETWORK), rng)
-        for start in screened[: int(np.clip(generations // _LEAST_GENERATIONS, 1, _MOST_RACERS))]
+    runs = [
+        _CmaRun(evaluator.target.space, start.values, rng)
+        for start in screened[: int(np.clip(generations // _LEAST_GENERATIONS, 1, _MOST_RUNS))]
     ]
-    _advance(ledger, racers, _RACED)
-    winner = min(racers, key=lambda racer: racer.standing)
-    _advance(ledger, [winner], _SEARCHED)
-    return _choose(ledger, [racer.centre for racer in racers])
+    _advance(evaluator, runs, _COMPARED)
+    winner = min(runs, key=lambda run: run.recent_misfit)
+    _advance(evaluator, [winner], _SEARCHED)
+    return _choose(evaluator, [run.centre for run in runs])
 
 
-class _Racer:
+class _CmaRun:
     """One run of CMA-ES."""
 
-    def __init__(self, start: Floats, rng: np.random.Generator) -> None:
+    def __init__(self, space: SearchSpace, start: Values, rng: np.random.Generator) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about its own plots
             import cma
@@ -59,58 +51,67 @@ class _Racer:
             "seed": np.nan,
             "randn": lambda *shape: rng.standard_normal(shape),
         }
-        self.strategy: Any = cma.CMAEvolutionStrategy(np.clip(start, 0.01, 0.99), _STEP, options)
+        self._free = space.network
+        places = np.clip(places_of(start, self._free), 0.01, 0.99)
+        self.strategy: Any = cma.CMAEvolutionStrategy(places, space.step, options)
         self.history: list[list[float]] = []
 
     @property
-    def standing(self) -> float:
+    def recent_misfit(self) -> float:
         return float(np.quantile(self.history[-3:], 0.25))
 
     @property
     def centre(self) -> Values:
-        return values_at(self.strategy.result.xfavorite, NETWORK)
+        return values_at(self.strategy.result.xfavorite, self._free)
 
 
-def _screen(ledger: Ledger, rng: np.random.Generator) -> list[Tried]:
+def _screen(evaluator: Evaluator, rng: np.random.Generator) -> list[Evaluation]:
     """The starting points and a scatter around them, the best first."""
-    names = [free.name for free in NETWORK]
-    starts = [dict(zip(names, map(float, row), strict=True)) for row in _STARTS]
-    tried = ledger.run("start", starts)
-    while ledger.spent < _SCREENED * ledger.budget:
-        near = [places_of(start.values, NETWORK) for start in _best(tried)[:8]]
+    space = evaluator.target.space
+    names = [free.name for free in space.network]
+    starts = [dict(zip(names, map(float, row), strict=True)) for row in space.starts]
+    evaluated = evaluator.run("start", starts)
+    while evaluator.spent < _SCREENED * evaluator.budget:
+        near = [places_of(start.values, space.network) for start in _best(evaluated)[:8]]
         scatter = rng.choice(near, 2 * _POPULATION)
-        scatter += rng.normal(0, 1.5 * _STEP, scatter.shape)
-        tried += ledger.run("start", [values_at(places, NETWORK) for places in scatter])
-    return _best(tried)
+        scatter += rng.normal(0, 1.5 * space.step, scatter.shape)
+        evaluated += evaluator.run(
+            "start", [values_at(places, space.network) for places in scatter]
+        )
+    return _best(evaluated)
 
 
-def _advance(ledger: Ledger, racers: Sequence[_Racer], until: float) -> None:
-    while not racers[0].history or ledger.spent < until * ledger.budget:
-        asked = [racer.strategy.ask() for racer in racers]
-        tried = ledger.run("search", [values_at(x, NETWORK) for each in asked for x in each])
-        misfits = np.reshape([each.misfit for each in tried], (len(racers), -1)).tolist()
-        for racer, points, scores in zip(racers, asked, misfits, strict=True):
-            racer.strategy.tell(points, scores)
-            racer.history.append(scores)
+def _advance(evaluator: Evaluator, runs: Sequence[_CmaRun], until: float) -> None:
+    free = evaluator.target.space.network
+    while not runs[0].history or evaluator.spent < until * evaluator.budget:
+        asked = [run.strategy.ask() for run in runs]
+        evaluated = evaluator.run("search", [values_at(x, free) for each in asked for x in each])
+        misfits = np.reshape([each.misfit for each in evaluated], (len(runs), -1)).tolist()
+        for run, points, scores in zip(runs, asked, misfits, strict=True):
+            run.strategy.tell(points, scores)
+            run.history.append(scores)
 
 
-def _choose(ledger: Ledger, centres: list[Values]) -> tuple[Values, Floats]:
+def _choose(evaluator: Evaluator, centres: list[Values]) -> tuple[Values, Floats]:
     """The lowest misfit of a short run is partly luck, so finalists must repeat it in long ones.
 
     After the first of those their arrays are fixed, as they will be in the set-up file.
     """
-    runs = (_CHOSEN - _SEARCHED) * ledger.budget / (_LONG * standard_run(ledger.target)[1])
+    free = evaluator.target.space.network
+    runs = (_CHOSEN - _SEARCHED) * evaluator.budget / (_LONG * standard_run(evaluator.target)[1])
     size = int(np.clip(runs // 4, 2, len(centres) + _FINALISTS))
-    lucky = [{f.name: each.values[f.name] for f in NETWORK} for each in _best(ledger.tried)[:size]]
+    lucky = [
+        {f.name: each.values[f.name] for f in free} for each in _best(evaluator.history)[:size]
+    ]
     entrants = [*centres, *lucky][: max(size, len(centres) + 1)]
     field = [
         [each]
-        for each in _best(ledger.run("final", entrants, length=_LONG))
+        for each in _best(evaluator.run("final", entrants, length=_LONG))
         if HEARD.name in each.values
-    ] or [[next(each for each in _best(ledger.tried) if HEARD.name in each.values)]]
+    ] or [[next(each for each in _best(evaluator.history) if HEARD.name in each.values)]]
     while True:
         field = field[: max(2, (len(field) + 1) // 2)]
-        again = ledger.run("final", [past[0].values for past in field] * 2, length=_LONG)
+        again = evaluator.run("final", [past[0].values for past in field] * 2, length=_LONG)
         for place, each in enumerate(again):
             field[place % len(field)].append(each)
         field.sort(key=lambda past: float(np.mean([each.misfit for each in past[1:]])))
@@ -118,5 +119,5 @@ def _choose(ledger: Ledger, centres: list[Values]) -> tuple[Values, Floats]:
             return field[0][0].values, np.mean([each.measures for each in field[0][1:]], axis=0)
 
 
-def _best(tried: Sequence[Tried]) -> list[Tried]:
-    return sorted(tried, key=lambda each: each.misfit)
+def _best(evaluated: Sequence[Evaluation]) -> list[Evaluation]:
+    return sorted(evaluated, key=lambda each: each.misfit)

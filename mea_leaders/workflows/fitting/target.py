@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import quantities as pq
 
-from mea_leaders.analysis.bursts.detection import Bursts, find_bursts
+from mea_leaders.analysis.bursts.detection import Bursts, find_bursts, grouping
+from mea_leaders.analysis.bursts.episode_gap import Gap
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.core.layout import GRID_PITCH_UM, Layout, get_layout
+from mea_leaders.core.note import Note
 from mea_leaders.core.observed import recording_clock
 from mea_leaders.core.recording import Recording
-from mea_leaders.simulators.integrate_and_fire.model import MODEL
 from mea_leaders.utils.arrays import Floats
 from mea_leaders.utils.errors import ParameterError
 from mea_leaders.utils.words import count, span
@@ -22,9 +23,10 @@ from mea_leaders.workflows.fitting.measures import (
     measured,
     misfit,
 )
-from mea_leaders.workflows.fitting.space import PRESET
+from mea_leaders.workflows.fitting.space import SPACES, SearchSpace, Values
 
 LEAST_BURSTS, _FEW_BURSTS = 10, 30
+_FEW_EPISODES, _SEVERAL_WAVES = 20, 1.5
 MOST_ELECTRODES = 256
 _LONGEST_S = 3600.0
 # Electrodes closer than this many neurons would hear the same ones.
@@ -33,14 +35,22 @@ _NEURONS_APART = 2.5
 
 @dataclass(frozen=True)
 class Target:
-    """Small and plain: it travels with every simulation, and its ``repr`` names stored work."""
+    """Small and plain: it travels with every simulation, and its content names cached work."""
 
+    model: str
     measures: tuple[Measure, ...]
     values: tuple[float, ...]
     duration_s: float
     labels: tuple[str, ...]
     positions: tuple[tuple[float, float], ...]
-    spacing_um: float
+    gap: Gap
+    """The recording's limit on the pauses in an episode. A short run cannot choose its own."""
+    settings: Values
+    """The parameters that are read off the recording."""
+
+    @property
+    def space(self) -> SearchSpace:
+        return SPACES[self.model]
 
     @property
     def layout(self) -> Layout:
@@ -59,7 +69,7 @@ class Target:
 
 
 def prepare(
-    recording: Recording, bursts: BurstParams | str, leaders: bool, seed: int
+    recording: Recording, bursts: BurstParams | str, leaders: bool, seed: int, model: str = "lif"
 ) -> tuple[Recording, Target, list[str]]:
     """The part of the recording that is fitted, its target, and what the user should know."""
     name = recording.metadata.get("source", "the recording")
@@ -79,22 +89,41 @@ def prepare(
     # A fit that holds under one definition of a burst alone would be an accident of it.
     others = [find_bursts(part, params, seed=seed) for params in ("auto", "cf")]
     usable = [first, *(found for found in others if not _why_unfit(found))]
-    measures = chosen_measures(list(dict.fromkeys(str(b.params) for b in usable)), leaders)
+    definitions = list(dict.fromkeys(str(bursts.params) for bursts in usable))
+    space, grouped = SPACES[model], grouping(first)
+    waves = len(first) / grouped.opens.sum()
+    out_of_reach = bool(waves > _SEVERAL_WAVES and not space.has_episodes)
+    if out_of_reach:
+        sentence = (
+            f"The recording fires in episodes of {waves:.1f} bursts, and the model {model} in "
+            "single bursts. Use --model reverberating."
+        )
+        notes.append(Note("has_episodes", sentence))
+    elif grouped.opens.sum() < _FEW_EPISODES <= len(first):
+        episodes = count(grouped.opens.sum(), "episode")
+        notes.append(f"With only {episodes}, the recording's episode measures are uncertain.")
+    measures = chosen_measures(definitions, leaders, not out_of_reach)
     values = measured(part, measures)
     known = np.isfinite(log_ratios(values, values, measures))
-    if not all(ok for item, ok in zip(measures, known, strict=True) if item.main):
+    if not all(ok for item, ok in zip(measures, known, strict=True) if item.bursts):
         raise ParameterError(
             f"{name}: cannot be fitted, because most of its bursts have no length. Spikes at one "
             "instant on many electrodes are artefacts: remove them, or those electrodes."
         )
     positions = _positions(part, notes)
+    settings = {
+        "spacing_um": _spacing_um(positions, space),
+        "mea_dead_time_ms": _dead_time_ms(part),
+    }
     target = Target(
+        model,
         tuple(item for item, ok in zip(measures, known, strict=True) if ok),
         tuple(values[known].tolist()),
         round(part.duration_s, 3),
         tuple(part.labels),
         tuple(map(tuple, positions.tolist())),
-        _spacing_um(positions),
+        grouped.gap,
+        settings,
     )
     return part, target, notes
 
@@ -147,11 +176,17 @@ def _positions(recording: Recording, notes: list[str]) -> Floats:
     return get_layout(f"{side}x{side}").positions[:n]
 
 
-def _spacing_um(positions: Floats) -> float:
+def _dead_time_ms(recording: Recording) -> float:
+    """The shortest intervals of an electrode, apart from a stray few, and at most 2 ms."""
+    intervals = np.concatenate([np.diff(train) for train in recording.trains()])
+    return round(min(1e3 * float(np.quantile(intervals, 0.001)), 2.0), 2) if len(intervals) else 2.0
+
+
+def _spacing_um(positions: Floats, space: SearchSpace) -> float:
     """The preset's, or less under a fine array, as long as the network still covers that."""
     from scipy.spatial import KDTree
 
-    usual = MODEL.setup(preset=PRESET).parameters
+    usual = space.fixed
     pitch = np.median(KDTree(positions).query(positions, k=2)[0][:, 1])
     covering = np.ptp(positions, axis=0).max() / (math.isqrt(usual.neurons) - 1)
     return float(f"{min(usual.spacing_um, max(pitch / _NEURONS_APART, covering, 0.01)):.3g}")

@@ -10,7 +10,7 @@ from scipy import stats
 from mea_leaders.simulators.integrate_and_fire import noise as fast
 from mea_leaders.simulators.integrate_and_fire import simulation as engine
 from mea_leaders.simulators.integrate_and_fire.model import MODEL
-from mea_leaders.simulators.integrate_and_fire.network import build_network
+from mea_leaders.simulators.integrate_and_fire.simulation import lif_network
 
 SECOND = fast.TICKS_PER_S
 SIGNAL, SPONTANEOUS, NOISE = range(3)
@@ -82,7 +82,7 @@ def test_the_same_noise_gives_the_spikes_of_equation_1(case, monkeypatch):
     monkeypatch.setattr(engine, "_EVENTS_PER_STRETCH", 1000)
     settings = {"neurons": 64, "axon_length_grid": 4, **CASES[case]}
     p = MODEL.setup(preset=settings.pop("preset", None), settings=settings).parameters
-    network = build_network(p, seed=2)
+    network = lif_network(p, seed=2)
     simulation, spontaneous = engine.Simulation(network, p, seed=3), []
     draw = simulation._spontaneous_spikes
 
@@ -104,7 +104,7 @@ def test_the_same_noise_gives_the_spikes_of_equation_1(case, monkeypatch):
 
 def test_an_unconnected_neuron_has_the_potential_of_footnote_6():
     p = MODEL.setup(settings={"weight": 0, "noise_kick": 0.004, "threshold_spread": 0}).parameters
-    simulation, samples = engine.Simulation(build_network(p, 0), p, 0), []
+    simulation, samples = engine.Simulation(lif_network(p, 0), p, 0), []
     for second in range(1, 21):
         assert not any(len(times) for times, _ in simulation.run(second + 1)) or second == 1
         samples.append(simulation.potentials())

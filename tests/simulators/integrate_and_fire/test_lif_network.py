@@ -5,13 +5,13 @@ from itertools import product
 import numpy as np
 import pytest
 
-from mea_leaders.simulators.integrate_and_fire.connections import reached_by_axons
-from mea_leaders.simulators.integrate_and_fire.network import build_network
 from mea_leaders.simulators.integrate_and_fire.parameters import LifParameters
+from mea_leaders.simulators.integrate_and_fire.simulation import lif_network
+from mea_leaders.simulators.spatial.connections import reached_by_axons
 
 
 def built(seed=0, **settings):
-    return build_network(LifParameters(**settings), seed)
+    return lif_network(LifParameters(**settings), seed)
 
 
 def pairs(network):
@@ -90,6 +90,6 @@ def test_tiny_grids_have_no_double_connections(neurons, connections):
 
 
 def test_an_unsigned_matrix_says_that_it_was_given_inhibitory_neurons():
-    network = build_network(LifParameters(), 0, np.ones((10, 10), bool), np.zeros((10, 2)))
+    network = lif_network(LifParameters(), 0, np.ones((10, 10), bool), np.zeros((10, 2)))
     assert np.count_nonzero(network.weight < 0) == 20
     assert "were made inhibitory" in network.assumptions[-1]

@@ -1,4 +1,5 @@
 import json
+import re
 from functools import cache
 
 import numpy as np
@@ -223,3 +224,41 @@ def test_wells_that_never_fire_are_left_out_and_a_noisy_electrode_is_named():
     found = compare(first, second)
     assert (found.a.recordings, found.b.recordings) == (2, 2)
     assert f"--exclude {first[0].labels[0]}" in found.warnings[0]
+
+
+@cache
+def mature(seed=0, **settings):
+    return ml.simulators.reverberating(mea="4x4", seed=seed, network_seed=0, **settings)
+
+
+def test_episodes_are_compared_and_starts_are_those_of_episodes():
+    same, blocked = compare(mature(), mature(1)), compare(mature(), mature(1, slow_ratio=0.1))
+    rows = ["episode_rate_per_min", "episode_duration_s", "bursts_per_episode"]
+    assert set(verdicts(same)[rows]) == {"alike"} and set(verdicts(blocked)[rows]) == {"different"}
+    table = ml.find_bursts(mature(), same.params).table
+    preceded = (table["preburst_spikes"] > 0).groupby(table["reverberation"]).mean()
+    found = same.table.set_index("measure").loc["preburst_share", "a"]
+    assert found == pytest.approx(preceded[False]) and preceded[False] != preceded[True]
+    assert blocked.distances["sides"] > 3 * same.distances["sides"] > 0
+
+
+def test_the_page_leads_with_the_rasters_and_then_one_difference_a_topic(tmp_path):
+    found = compare(mature(), mature(1, slow_ratio=0.1))
+    titles = re.findall(r"<h2[^>]*>(.*?)</h2>", found.write(tmp_path).read_text())
+    assert titles[:2] == ["Rasters", "Main differences"]
+    topics = [sentence.partition(":")[0] for sentence in found.main_differences()]
+    assert "Episodes" in topics and len(set(topics)) == len(topics) < len(found.differences())
+
+
+def test_the_distance_is_set_beside_that_of_cultures_of_the_same_age():
+    def culture(seed, age, **settings):
+        made = recorded(planted(seed, 200, mea="4x4", **settings))
+        return made.with_metadata(culture=f"c{seed}", age_days=age)
+
+    young = [culture(1, 7), culture(2, 8, burst_rate_hz=0.8, burst_ms=300)]
+    folder = [*young, culture(3, 21), culture(4, 21)]
+    at_7, at_21, at_40 = (compare(culture(0, age), folder).distances for age in (7, 21, 40))
+    assert at_7["cultures"] > 2 * at_21["cultures"] > 0 and np.isnan(at_40["cultures"])
+    itself = compare(young[0], young[0])
+    assert itself.distances["sides"] == 0 < itself.distances["halves"]
+    assert "overall distance is 0.00, beside" in itself.describe()

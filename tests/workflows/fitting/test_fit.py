@@ -1,5 +1,6 @@
 import json
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,15 +11,15 @@ import mea_leaders as ml
 from mea_leaders.analysis.bursts.activity import activity_statistics
 from mea_leaders.parallel.execute import executor
 from mea_leaders.plot.chart.draw import draw
-from mea_leaders.plot.models.fit import ratio_chart, search_chart, trade_chart
+from mea_leaders.plot.models.fit import product_chart, ratio_chart, search_chart
 from mea_leaders.report.folder import ResultFolder
 from mea_leaders.utils.errors import OutputError, ParameterError
 from mea_leaders.workflows.fitting import fit_lif
-from mea_leaders.workflows.fitting.ledger import Ledger
-from mea_leaders.workflows.fitting.measures import chosen_measures, measured
+from mea_leaders.workflows.fitting.evaluation import Candidate, evaluate, standard_run
+from mea_leaders.workflows.fitting.evaluator import Evaluator
+from mea_leaders.workflows.fitting.measures import EPISODE_MEASURES, chosen_measures, measured
 from mea_leaders.workflows.fitting.result import Fit, quality_of
 from mea_leaders.workflows.fitting.target import MOST_ELECTRODES, prepare
-from mea_leaders.workflows.fitting.trial import Trial, run_trial, standard_run
 from support.study import run
 
 MAIN = ["spike_rate_hz", "burst_rate_hz", "burst_duration_median_ms", "in_burst_share"]
@@ -78,9 +79,9 @@ def test_workers_give_what_this_process_gives(recording, tmp_path):
     for jobs in (1, 2):
         with executor(jobs) as pool:
             folder = ResultFolder(tmp_path / str(jobs), "fit")
-            ledger = Ledger(target_of(recording), 50, 3, pool, folder)
-            tried = ledger.run("start", [{"weight": 0.5}, {"weight": 0.6}])
-            found.append([(each.values, each.misfit, each.cost) for each in tried])
+            evaluator = Evaluator(target_of(recording), 50, 3, pool, folder)
+            evaluated = evaluator.run("start", [{"weight": 0.5}, {"weight": 0.6}])
+            found.append([(each.values, each.misfit, each.cost) for each in evaluated])
     assert found[0] == found[1]
 
 
@@ -88,25 +89,64 @@ def test_workers_give_what_this_process_gives(recording, tmp_path):
     ("model", "quality"),
     [(1.4, "good"), (0.55, "fair"), (2.1, "poor"), (0, "poor"), (None, "poor")],
 )
-def test_the_worst_main_measure_decides_the_verdict(fitted, model, quality):
+def test_the_worst_main_measure_decides_the_quality(fitted, model, quality):
     measures = fitted.measures.assign(
         recording=1.0, model=np.where(fitted.measures["main"], 1, 9.0)
     )
     measures.loc[2, "model"] = model
     measures["ratio"] = measures["model"]
-    assert quality_of(measures, fitted.simulated) == quality
+    assert quality_of(measures, fitted.simulated, fitted.comparison) == quality
     told = Fit(**{**vars(fitted), "measures": measures, "quality": quality}).describe()
     assert told.startswith(f"The fit is {quality}")
     assert ("median burst duration" in told) == (quality == "poor")
-    assert quality_of(measures, fitted.simulated.with_metadata(stopped_early="Too fast.")) == "poor"
+    stopped = fitted.simulated.with_metadata(stopped_early="Too fast.")
+    assert quality_of(measures, stopped, fitted.comparison) == "poor"
+
+
+def test_good_takes_the_episodes_and_a_comparison_that_mostly_agrees(fitted):
+    def quality(differing=0, **ratios):
+        measures = fitted.measures.assign(ratio=fitted.measures["measure"].map(ratios).fillna(1))
+        table = pd.DataFrame({"verdict": ["different"] * differing + ["alike"] * (32 - differing)})
+        return quality_of(measures, fitted.simulated, SimpleNamespace(table=table))
+
+    assert (quality(8), quality(9), quality(burst_centre=5)) == ("good", "fair", "good")
+    assert [quality(**{measure.name: 1.6}) for measure in EPISODE_MEASURES] == ["fair"] * 4
+
+
+def test_a_recording_with_episodes_is_pointed_to_the_model_that_has_them(recording):
+    mature = ml.simulators.reverberating(mea="4x4", duration=200 * pq.s)
+
+    def pointers(data, model):
+        notes = prepare(data, "auto", False, 0, model)[2]
+        return sum("--model reverberating" in note for note in notes)
+
+    assert (pointers(mature, "lif"), pointers(mature, "reverberating")) == (1, 0)
+    assert pointers(recording, "lif") == 0
+
+
+def test_the_reverberating_model_is_fitted_to_episodes(tmp_path):
+    real = ml.simulators.reverberating(mea="4x4", duration=150 * pq.s, seed=3, adaptation_s=2)
+    fit = fit_lif(real, tmp_path, model="reverberating", budget=50, jobs=1)
+    fresh = ml.simulators.reverberating(config=fit.config, seed=77)
+    a, b = (ml.find_episodes(each).summary() for each in (fresh, real))
+    assert all(0.5 < a[item.name] / b[item.name] < 2 for item in EPISODE_MEASURES[:3])
+    assert json.loads((tmp_path / "run.json").read_text())["parameters"]["model"] == "reverberating"
+
+
+def test_an_uneven_array_is_solved_for():
+    array = {"mea_neurons": 4, "mea_unevenness": 1.5, "mea_false_hz": 0.5}
+    real = ml.simulators.reverberating(mea="mcs-8x8", duration=200 * pq.s, **array)
+    target = prepare(real, "auto", False, 0, "reverberating")[1]
+    outcome = evaluate(Candidate(target, {}, network_seed=0, seed=9))
+    assert {name: outcome.values[name] for name in array} == pytest.approx(array, rel=0.25)
 
 
 def test_the_charts_draw(fitted):
-    table = fitted.table.assign(low=fitted.table["value"] / 2, high=fitted.table["value"] * 2)
-    trade = trade_chart(table, fitted.trials.assign(stage="range"), "weight", "depression")
-    for chart in (ratio_chart(fitted.measures), search_chart(fitted.trials), trade):
+    name, trials = "weight / depression / recovery_s", fitted.trials.assign(stage="range")
+    product = product_chart(pd.DataFrame({"low": 1, "high": 2}, [name]), trials, name)
+    for chart in (ratio_chart(fitted.measures), search_chart(fitted.trials), product):
         assert draw(chart).has_data()
-    assert not trade_chart(fitted.table, fitted.trials, "weight", "depression").layers
+    assert product.y.label == "1 / depression / recovery_s"
 
 
 @pytest.mark.parametrize(
@@ -114,7 +154,7 @@ def test_the_charts_draw(fitted):
 )
 def test_the_array_is_solved_for(array):
     target = target_of(culture(**array))
-    outcome = run_trial(Trial(target, {}, network_seed=0, seed=9))
+    outcome = evaluate(Candidate(target, {}, network_seed=0, seed=9))
     assert {name: outcome.values[name] for name in array} == pytest.approx(array, rel=0.25)
     assert np.abs(target.log_ratios(np.array(outcome.measures))[:4]).max() < 0.2
 
@@ -124,7 +164,7 @@ def test_the_array_is_solved_for(array):
 )
 def test_hopeless_candidates_are_cut_short(values, why):
     target = target_of(culture(300, mea_neurons=1))
-    outcome = run_trial(Trial(target, values, network_seed=0, seed=1))
+    outcome = evaluate(Candidate(target, values, network_seed=0, seed=1))
     assert outcome.cut_short == why and target.misfit(np.array(outcome.measures)) > 10
     assert outcome.cost < standard_run(target)[1] * (0.4 if why == "silent" else 2)
 
@@ -139,6 +179,8 @@ def test_measures_of_a_regular_pattern():
         "interval_median_ms": 10,
         "burst_centre": 20 / 39,
         "burst_size_cv": 0,
+        "episode_rate_per_min": 60,
+        "bursts_per_episode": 1,
         "trigger_concentration": 10,
     }
     assert {name: found[name] for name in known} == pytest.approx(known)
@@ -157,7 +199,7 @@ def test_a_recording_without_positions_gets_a_grid(recording):
 def test_a_dense_array_is_sampled_and_silent_electrodes_are_dropped(recording):
     part, target, notes = prepare(culture(40, "32x32@20"), "auto", False, 0)
     assert part.n_electrodes == len(target.labels) == MOST_ELECTRODES
-    assert target.spacing_um < 25 and "1,024 firing electrodes" in notes[0]
+    assert target.settings["spacing_um"] < 25 and "1,024 firing electrodes" in notes[0]
     table = pd.concat([recording.electrodes, pd.DataFrame(index=["dead"])])
     padded = ml.Recording(recording.times, recording.electrode_index, table)
     _, target, notes = prepare(padded, "auto", False, 0)
@@ -174,6 +216,7 @@ def test_what_cannot_be_fitted_is_refused_before_anything_is_written(recording, 
         (noise, {"bursts": "5,20,10"}, "chance alone"),
         (blips, {}, "no length"),
         (recording, {"budget": 5}, "50 or more"),
+        (recording, {"model": "adex"}, "unknown model to fit"),
         (recording, {"seed": -1}, "seed"),
         (recording, {"exclude": "99"}, "no electrode 99"),
         (recording, {"well": "A1"}, "only for reading a file"),

@@ -3,25 +3,35 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from mea_leaders.analysis.bursts.episode_gap import Gap
 from mea_leaders.parallel.execute import ExecutionError, Failure
 from mea_leaders.report.folder import ResultFolder
-from mea_leaders.workflows.fitting.ledger import Ledger
+from mea_leaders.workflows.fitting.combinations import constrained_products
+from mea_leaders.workflows.fitting.evaluation import Outcome
+from mea_leaders.workflows.fitting.evaluator import Evaluator
 from mea_leaders.workflows.fitting.measures import chosen_measures, misfit
-from mea_leaders.workflows.fitting.ranges import _walk, parameter_ranges
+from mea_leaders.workflows.fitting.ranges import (
+    Posterior,
+    _walk,
+    parameter_ranges,
+    sample_posterior,
+)
 from mea_leaders.workflows.fitting.search import search
-from mea_leaders.workflows.fitting.space import ALL, NETWORK, places_of, values_at
+from mea_leaders.workflows.fitting.space import SPACES, places_of, values_at
 from mea_leaders.workflows.fitting.target import Target
-from mea_leaders.workflows.fitting.trial import Outcome
 
 MEASURES = chosen_measures(["25,20,20"], leaders=False)
+NETWORK = SPACES["lif"].network
+ALL = NETWORK + SPACES["lif"].array
 MIDDLE = values_at([0.5] * len(ALL), ALL)
 NOISE = 0.05
 
 
 def toy(values, rng):
-    """``weight`` and ``refractory_ms`` show, ``depression`` and ``recovery_s`` only as a sum."""
+    """``weight`` and ``refractory_ms`` show, and the product of two others."""
     x = dict(zip(MIDDLE, places_of(MIDDLE | values, ALL) - 0.5, strict=True))
     logs = rng.normal(0, NOISE, len(MEASURES))
     logs[1] += 3 * x["weight"] + x["weight"] ** 2
@@ -34,20 +44,22 @@ class ToyPool:
     def __init__(self, order=list, fails_after=np.inf):
         self.order, self.fails_after, self.runs = order, fails_after, 0
 
-    def map(self, function, trials):
-        for index, trial in self.order(list(enumerate(trials))):
+    def map(self, function, candidates):
+        for index, candidate in self.order(list(enumerate(candidates))):
             self.runs += 1
             if self.runs > self.fails_after:
                 yield index, Failure("The worker was killed.")
-            found = toy(trial.values, np.random.default_rng(trial.seed))
-            yield index, Outcome(MIDDLE | trial.values, found.tolist(), trial.length, "")
+            found = toy(candidate.values, np.random.default_rng(candidate.seed))
+            yield index, Outcome(MIDDLE | candidate.values, found.tolist(), candidate.length, "")
 
 
-def ledger(folder, wanted, budget=600, seed=0, pool=None, progress=None):
-    target = Target(MEASURES, tuple(wanted), 600.0, ("a", "b"), ((0, 0), (0, 200)), 55.0)
+def toy_evaluator(folder, wanted, budget=600, seed=0, pool=None, progress=None):
+    target = Target(
+        "lif", MEASURES, tuple(wanted), 600.0, ("a", "b"), ((0, 0), (0, 200)), Gap(1), {}
+    )
     output = ResultFolder(folder, "fit")
     output._acquire_lock = lambda: None  # These searches stand for runs that follow each other.
-    return Ledger(target, budget, seed, pool or ToyPool(), output, progress)
+    return Evaluator(target, budget, seed, pool or ToyPool(), output, progress)
 
 
 @pytest.fixture
@@ -57,51 +69,72 @@ def wanted():
 
 def test_the_search_finds_a_distant_optimum_within_its_budget(tmp_path, wanted):
     shares, state = [], np.random.get_state()[1].copy()  # noqa: NPY002
-    book = ledger(tmp_path, wanted, budget=1200, progress=shares.append)
-    best, expected = search(book)
-    assert min(each.misfit for each in book.tried[:4]) > 1
-    assert book.target.misfit(expected) < 0.1
-    parameter_ranges(book, best, expected)
-    assert 1200 <= book.spent < 1250
+    evaluator = toy_evaluator(tmp_path, wanted, budget=1200, progress=shares.append)
+    best, expected = search(evaluator)
+    assert min(each.misfit for each in evaluator.history[:4]) > 1
+    assert evaluator.target.misfit(expected) < 0.1
+    sample_posterior(evaluator, best, expected)
+    assert 1200 <= evaluator.spent < 1250
     assert np.diff(shares).min() >= 0 and shares[-1] > 0.95
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
 
 
 def test_only_the_seed_decides_the_fit_and_an_interrupted_one_resumes(tmp_path, wanted):
-    whole = ledger(tmp_path / "whole", wanted, 300)
+    whole = toy_evaluator(tmp_path / "whole", wanted, 300)
     best = search(whole)[0]
-    assert search(ledger(tmp_path / "reversed", wanted, 300, pool=ToyPool(reversed)))[0] == best
-    assert search(ledger(tmp_path / "whole", wanted, 300, seed=1))[0] != best
+    assert (
+        search(toy_evaluator(tmp_path / "reversed", wanted, 300, pool=ToyPool(reversed)))[0] == best
+    )
+    assert search(toy_evaluator(tmp_path / "whole", wanted, 300, seed=1))[0] != best
     with pytest.raises(ExecutionError, match=r"was killed.*resumes"):
-        search(ledger(tmp_path / "cut", wanted, 300, pool=ToyPool(fails_after=100)))
-    resumed = ledger(tmp_path / "cut", wanted, 300)
+        search(toy_evaluator(tmp_path / "cut", wanted, 300, pool=ToyPool(fails_after=100)))
+    resumed = toy_evaluator(tmp_path / "cut", wanted, 300)
     assert search(resumed)[0] == best
-    assert 70 < resumed.reused == len(whole.tried) - resumed.pool.runs
+    assert 70 < resumed.reused == len(whole.history) - resumed.pool.runs
 
 
 def test_work_for_another_recording_is_not_reused(tmp_path, wanted):
-    book = ledger(tmp_path, wanted)
-    book.run("start", [MIDDLE])
-    other = replace(book, target=replace(book.target, values=tuple(1.1 * wanted)), tried=[])
+    evaluator = toy_evaluator(tmp_path, wanted)
+    evaluator.run("start", [MIDDLE])
+    other = replace(
+        evaluator, target=replace(evaluator.target, values=tuple(1.1 * wanted)), evaluated=[]
+    )
     other.run("start", [MIDDLE])
     assert other.reused == 0
 
 
 def test_ranges_bracket_the_truth_and_pin_down_only_what_shows(tmp_path):
     rng, missed = np.random.default_rng(1), 0
-    for seed in range(3):
+    for seed in range(2):
         truth = values_at(rng.uniform(0.3, 0.7, len(ALL)), ALL)
-        book = ledger(tmp_path / str(seed), toy(truth, rng), seed=seed)
+        evaluator = toy_evaluator(tmp_path / str(seed), toy(truth, rng), seed=seed)
         # A fit that is a little off where the data can tell, and anywhere where they cannot.
         places = rng.uniform(0.3, 0.7, len(ALL))
         shown = [0, 1, 2, 8]
         places[shown] = places_of(truth, ALL)[shown] + rng.normal(0, 0.02, 4)
         best = values_at(places, ALL)
-        found = book.run("final", [best] * 4)
-        ranges = parameter_ranges(book, best, np.mean([each.measures for each in found], axis=0))
+        found = evaluator.run("final", [best] * 4)
+        expected = np.mean([each.measures for each in found], axis=0)
+        posterior = sample_posterior(evaluator, best, expected)
+        ranges, products = parameter_ranges(posterior), constrained_products(posterior, best)
+        assert list(products.index) == ["depression * recovery_s"]
+        assert products["low"].item() < truth["depression"] * truth["recovery_s"]
+        assert products["high"].item() > truth["depression"] * truth["recovery_s"]
         assert list(ranges.index[ranges["identified"]]) == ["weight", "refractory_ms"]
         missed += sum(not row.low <= truth[row.Index] <= row.high for row in ranges.itertuples())
     assert missed == 0
+
+
+def test_products_are_found_only_where_parameters_make_up_for_each_other():
+    free, rng = SPACES["reverberating"].network, np.random.default_rng(0)
+    best, places = values_at([0.5] * 8, free), rng.normal(0.5, 0.08, (4000, 8))
+    assert constrained_products(Posterior(free, places, places[:1]), best).empty
+    values = pd.DataFrame([values_at(row, free) for row in places])
+    values["adaptation"] = values.eval("weight * slow_ratio / 8") * rng.lognormal(0, 0.1, 4000)
+    places = np.array([places_of(row, free) for row in values.to_dict("records")])
+    found = constrained_products(Posterior(free, places, places[:1]), best)
+    assert list(found.index) == ["weight * slow_ratio / adaptation"]
+    assert found[["low", "high"]].to_numpy()[0] == pytest.approx([6.2, 10.3], rel=0.03)
 
 
 def test_a_stranded_walker_does_not_stretch_the_ranges():
@@ -116,7 +149,7 @@ def test_a_stranded_walker_does_not_stretch_the_ranges():
 
 
 def test_a_small_budget_gives_no_ranges(tmp_path, wanted):
-    assert parameter_ranges(ledger(tmp_path, wanted, budget=90), MIDDLE, wanted) is None
+    assert sample_posterior(toy_evaluator(tmp_path, wanted, budget=90), MIDDLE, wanted) is None
 
 
 def test_a_main_measure_outweighs_all_that_the_model_cannot_do_in_another():

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from mea_leaders.core.units import in_unit, unit_of
 from mea_leaders.simulators.inputs import read_numbers, whole_numbers
-from mea_leaders.simulators.integrate_and_fire.parameters import LifParameters
 from mea_leaders.simulators.memory import require_memory
+from mea_leaders.simulators.spatial.parameters import NetworkParameters
 from mea_leaders.utils.arrays import Floats
 from mea_leaders.utils.errors import ParameterError
 from mea_leaders.utils.jit import kernel
@@ -43,7 +43,7 @@ def positive_normal(
     return values
 
 
-def on_grid(p: LifParameters, rng: np.random.Generator) -> Connections:
+def on_grid(p: NetworkParameters, rng: np.random.Generator) -> Connections:
     """Neuron n sits in column n mod √N and row n div √N. Distances go the short way round."""
     side = math.isqrt(p.neurons)
     if side * side != p.neurons:
@@ -67,7 +67,7 @@ def _require_room(connections: float) -> None:
     )
 
 
-def _axons(p: LifParameters, side: int, rng: np.random.Generator) -> Pairs:
+def _axons(p: NetworkParameters, side: int, rng: np.random.Generator) -> Pairs:
     mean, longest, radius = p.axon_length_grid, 2 * side / 3, p.dendrite_radius_grid
     if mean >= longest:
         raise ParameterError(
@@ -116,7 +116,7 @@ def reached_by_axons(
     return counts
 
 
-def _random(p: LifParameters, side: int, rng: np.random.Generator) -> Pairs:
+def _random(p: NetworkParameters, side: int, rng: np.random.Generator) -> Pairs:
     """Every ordered pair is connected with the same probability."""
     others = p.neurons - 1
     if p.connections > others:
@@ -131,7 +131,7 @@ def _random(p: LifParameters, side: int, rng: np.random.Generator) -> Pairs:
     return source, other + (other >= source)
 
 
-def _neighbours(p: LifParameters, side: int, rng: np.random.Generator) -> Pairs:
+def _neighbours(p: NetworkParameters, side: int, rng: np.random.Generator) -> Pairs:
     _require_room(8 * p.neurons)
     # On a grid narrower than 3, several of the eight are one neuron.
     steps = {(dx % side, dy % side) for dx in (-1, 0, 1) for dy in (-1, 0, 1)} - {(0, 0)}
@@ -142,7 +142,7 @@ def _neighbours(p: LifParameters, side: int, rng: np.random.Generator) -> Pairs:
 
 
 def from_matrix(
-    matrix: Any, positions: ArrayLike, p: LifParameters, thresholds: Floats | None = None
+    matrix: Any, positions: ArrayLike, p: NetworkParameters, thresholds: Floats | None = None
 ) -> Connections:
     """``matrix[source, target]`` with positions in µm, on a plane that does not wrap round."""
     from scipy import sparse
@@ -170,7 +170,7 @@ def from_matrix(
     return Connections(xy, source, target, length, entries.data, thresholds)
 
 
-def from_files(connections_file: str, neurons_file: str, p: LifParameters) -> Connections:
+def from_files(connections_file: str, neurons_file: str, p: NetworkParameters) -> Connections:
     """A table of neurons, and a table of connections or a matrix from ``scipy.sparse.save_npz``."""
     from scipy import sparse
 

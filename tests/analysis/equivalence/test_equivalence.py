@@ -5,8 +5,8 @@ import pytest
 import quantities as pq
 
 import mea_leaders as ml
-from mea_leaders.analysis.bursts.detection import aborted_spans
-from mea_leaders.analysis.equivalence.equivalence_test import judge
+from mea_leaders.analysis.bursts.detection import aborted_spans, failed_starts, from_rest
+from mea_leaders.analysis.equivalence.equivalence_test import equivalence_test
 from mea_leaders.analysis.equivalence.measures import MEASURES, Estimate, Measure
 from mea_leaders.analysis.equivalence.profile import _as_share, profile
 from mea_leaders.analysis.equivalence.wide_aborted import _wide_runs, wide_aborted
@@ -24,7 +24,7 @@ def row(a, b, measure=RATE, paired=False):
         each = side if isinstance(side, list) else [side]
         return {f"{letter * (not paired)}{i}": [e] for i, e in enumerate(each)}
 
-    return judge(measure, cultures("a", a), cultures("b", b), ("A", "B"))
+    return equivalence_test(measure, cultures("a", a), cultures("b", b), ("A", "B"))
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_one_recording_is_judged_by_the_scatter_of_the_many():
 
 def test_repeats_of_one_culture_are_not_paired_by_their_order():
     a, b = ({"c": [at(scale * v) for v in (1.0, 1.1, 0.9)]} for scale in (1, 2))
-    assert judge(RATE, a, b, ("A", "B")).verdict == "different"
+    assert equivalence_test(RATE, a, b, ("A", "B")).verdict == "different"
 
 
 @pytest.mark.parametrize(("n", "m"), [(2, 2), (3, 3), (6, 4), (1, 8)])
@@ -115,6 +115,7 @@ def test_values_are_those_of_the_report_and_of_their_definitions(bursts):
     logs, counts = np.log10(1e3 * gaps[gaps > 0]), bursts.recording.spike_counts
     expected = {
         **ml.activity_statistics(bursts).summary(),
+        **ml.find_episodes(bursts).summary(),
         **ml.sttc(bursts).summary(),
         **ml.find_leaders(bursts).summary(),
         **ml.preburst_growth(bursts).summary(),
@@ -122,9 +123,10 @@ def test_values_are_those_of_the_report_and_of_their_definitions(bursts):
         "spike_interval_spread": logs.std(ddof=1),
         "rate_inequality": np.abs(counts[:, None] - counts).sum() / (2 * 59 * counts.sum()),
         "burst_spikes": bursts.table["spikes"].mean(),
+        "aborted_share": 1 / (1 + from_rest(bursts).sum() / len(failed_starts(bursts)[0])),
     }
     shared = found.keys() & expected.keys()
-    assert len(shared) == 19
+    assert len(shared) == 23
     assert {n: found[n] for n in shared} == pytest.approx({n: expected[n] for n in shared})
 
 
@@ -155,8 +157,8 @@ def test_wide_runs_are_counted_as_defined(bursts):
 
 def test_background_alone_gives_no_wide_aborted_bursts():
     busy = ml.simulators.planted(background_hz=1.0, aborted_per_burst=0)
-    tally = wide_aborted(ml.find_bursts(busy), 0)
-    assert math.isclose(tally.value(tally.sums.sum(axis=0)), 0, abs_tol=0.2)
+    sums = wide_aborted(ml.find_bursts(busy), 0)
+    assert math.isclose(sums.value(), 0, abs_tol=0.2)
 
 
 def test_a_share_beyond_chance_is_never_negative():

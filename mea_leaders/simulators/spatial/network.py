@@ -1,4 +1,4 @@
-"""A finished network: connections, and the neurons' types, thresholds and spontaneous rates."""
+"""A finished network: connections, and the neurons' types and thresholds."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from mea_leaders.simulators.integrate_and_fire import connections
-from mea_leaders.simulators.integrate_and_fire.parameters import LifParameters
+from mea_leaders.simulators.spatial import connections
+from mea_leaders.simulators.spatial.parameters import NetworkParameters
 from mea_leaders.utils.errors import ParameterError
 
 # Each has a random stream of its own, so that changing one leaves the others as they were.
-_WIRING, _TYPES, _THRESHOLDS, _SPONTANEOUS = range(4)
+_WIRING, _TYPES, _THRESHOLDS = range(3)
 _LONGEST_DELAY_S = 100.0
 
 
@@ -26,13 +26,15 @@ class Network:
     weight: NDArray[np.float64]
     delay_s: NDArray[np.float64]
     assumptions: tuple[str, ...]
+    present: NDArray[np.bool_]
+    """For each neuron that was drawn, whether it is left after ``removed_neurons``."""
 
 
 def build_network(
-    p: LifParameters, seed: int, matrix: Any = None, positions: ArrayLike | None = None
+    p: NetworkParameters, seed: int, matrix: Any = None, positions: ArrayLike | None = None
 ) -> Network:
     """The network of these parameters, or of the user's matrix and positions."""
-    rngs = [np.random.default_rng([seed, stream]) for stream in range(4)]
+    rngs = [np.random.default_rng([seed, stream]) for stream in range(3)]
     links, is_own = _connections(p, rngs[_WIRING], matrix, positions)
     n, source, target = len(links.positions_um), links.source, links.target
 
@@ -63,7 +65,6 @@ def build_network(
             "inhibitory_targets": np.bincount(source[~excitatory[target]], minlength=n),
             "excitatory_sources": np.bincount(target[excitatory[source]], minlength=n),
             "inhibitory_sources": np.bincount(target[~excitatory[source]], minlength=n),
-            "spontaneous_hz": _spontaneous_rates(p, n, rngs[_SPONTANEOUS]),
         }
     )
     delay_s = (links.length_grid[kept] / p.speed_grid_per_ms + p.synaptic_delay_ms) / 1e3
@@ -75,11 +76,11 @@ def build_network(
     weight = p.weight * strength * np.where(strength < 0, p.inhibitory_gain, 1)
     row = np.cumsum(present) - 1
     assumptions = _assumptions(p, is_signed) if is_own else ()
-    return Network(table[present], row[source], row[target], weight, delay_s, assumptions)
+    return Network(table[present], row[source], row[target], weight, delay_s, assumptions, present)
 
 
 def _connections(
-    p: LifParameters, rng: np.random.Generator, matrix: Any, positions: ArrayLike | None
+    p: NetworkParameters, rng: np.random.Generator, matrix: Any, positions: ArrayLike | None
 ) -> tuple[connections.Connections, bool]:
     if matrix is not None and positions is not None and p.connections_file is None:
         return connections.from_matrix(matrix, positions, p), True
@@ -102,13 +103,7 @@ def _present(removed: tuple[int, ...], n: int) -> NDArray[np.bool_]:
     return present
 
 
-def _spontaneous_rates(p: LifParameters, n: int, rng: np.random.Generator) -> NDArray[np.float64]:
-    active = rng.permutation(n) < round(p.spontaneous_fraction * n)
-    rates = np.exp(p.spontaneous_spread * rng.standard_normal(n)) * active
-    return rates * (p.spontaneous_hz / rates[active].mean()) if active.any() else rates
-
-
-def _assumptions(p: LifParameters, is_signed: bool) -> tuple[str, ...]:
+def _assumptions(p: NetworkParameters, is_signed: bool) -> tuple[str, ...]:
     scale = (
         f"The given network's entries were multiplied by weight = {p.weight:g}, and its signals "
         f"travel at {p.speed_grid_per_ms * p.spacing_um:.4g} µm/ms."

@@ -1,0 +1,1 @@
+"""A spiking network that fires in episodes of several waves."""
