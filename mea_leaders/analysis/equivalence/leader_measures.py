@@ -7,11 +7,11 @@ import numpy as np
 
 from mea_leaders.analysis.bursts.detection import Bursts, from_rest
 from mea_leaders.analysis.bursts.growth import Growth, preburst_growth
-from mea_leaders.analysis.equivalence.block_sums import BLOCKS
 from mea_leaders.analysis.equivalence.measures import Estimate
 from mea_leaders.analysis.leaders.confirmation import LeaderTest
 from mea_leaders.analysis.leaders.leadership import Leaders, find_leaders
 from mea_leaders.analysis.leaders.openers import openers
+from mea_leaders.analysis.leaders.strength import LEAST_EPISODES
 from mea_leaders.analysis.propagation.led_bursts import mostly_chance
 from mea_leaders.analysis.propagation.locality import Locality, locality
 from mea_leaders.analysis.propagation.prediction import Prediction, predict_bursts
@@ -22,9 +22,7 @@ from mea_leaders.utils.arrays import Floats
 Curve: TypeAlias = dict[float, float]
 
 _Z = 1.959964
-_FEWEST_BURSTS, _AMPLE_BURSTS = 2 * BLOCKS, 50
-# On the scale of square roots, where every electrode's count has a standard deviation of 1.
-_STANDS_OUT = 2.5
+_FEWEST_BURSTS, _AMPLE_BURSTS = 24, 50
 _RANKS = 15
 # Held-out bursts are scored against the same means, so their hits vary more than a binomial's do.
 # The factor is that between seeds of planted cultures.
@@ -81,10 +79,10 @@ def _leadership(leaders: Leaders, equal_bursts: int) -> tuple[Estimate, Estimate
         few = f"too few episodes on one side ({n})"
         unknown = Estimate(reason=few if n < _FEWEST_BURSTS else "most bursts could be chance")
         return unknown, unknown, np.empty(0)
-    block = np.full(len(bursts), -1)
-    block[rested[np.arange(n) * len(rested) // n]] = np.arange(n) * BLOCKS // n
+    chosen = np.zeros(len(bursts), dtype=bool)
+    chosen[rested[np.arange(n) * len(rested) // n]] = True
     credits, fired = openers(bursts), bursts.recording.spike_counts > 0
-    test = LeaderTest(bursts, credits, block >= 0)
+    test = LeaderTest(bursts, credits, chosen)
     evidence = test.evidence
 
     # An electrode near the threshold might as well have fallen on its other side, unless it is no
@@ -96,17 +94,21 @@ def _leadership(leaders: Leaders, equal_bursts: int) -> tuple[Estimate, Estimate
     doubt = f"{n} episodes are too few to rule leaders out" * blind
     number = Estimate(confirmed, float(chance @ (1 - chance)), reason=doubt)
 
-    used, width = block[credits.burst] >= 0, len(fired)
-    cells = (block[credits.burst] * width + credits.electrode)[used]
-    opened = np.bincount(cells, credits.credit[used], BLOCKS * width).reshape(BLOCKS, width)
-    expected = opened.sum(axis=1, keepdims=True) * np.nan_to_num(evidence.expected_share)
-    elsewhere = np.stack([part.sum(axis=0) - part for part in (opened, expected)])
-    root = np.sqrt(np.maximum(elsewhere, 0) / evidence.sharpness + 0.375)
-    excess = ((opened - expected) * (2 * (root[0] - root[1]) > _STANDS_OUT)).sum(axis=1)
-    share = float(excess.sum() / n)
-    variance = float(np.var(excess / opened.sum(axis=1), ddof=1) / BLOCKS)
-    strength = Estimate(share, variance, BLOCKS - 1, reason=doubt)
-    return number, strength, np.sort((opened - expected).sum(axis=0)[fired])[::-1][:_RANKS] / n
+    opened = np.bincount(credits.electrode, credits.credit * chosen[credits.burst], len(fired))
+    excess = opened / n - np.nan_to_num(evidence.expected_share)
+    return number, _strength(leaders, doubt), np.sort(excess[fired])[::-1][:_RANKS]
+
+
+def _strength(leaders: Leaders, doubt: str) -> Estimate:
+    """The report's leader strength, which does not depend on the number of episodes."""
+    from scipy.special import stdtrit
+
+    summary, freedom = leaders.summary(), leaders.n_tested - 1
+    value, low, high = (summary[f"leader_strength{end}"] for end in ("", "_low", "_high"))
+    if math.isnan(value):
+        return Estimate(reason=f"it takes {LEAST_EPISODES} episodes")
+    error = max(value - low, high - value) / float(stdtrit(freedom, 0.975))
+    return Estimate(value, error**2, freedom, reason=doubt)
 
 
 def _growth(growth: Growth) -> Estimate:

@@ -166,7 +166,7 @@ MEASURES = {
         LEADERS,
         "strength of leaders",
         "",
-        "extra share of episodes opened by leaders chosen on the rest of those",
+        "extra share of episodes opened by the leaders that 20 other episodes name",
         "plain",
         0.08,
         0.3,

@@ -223,7 +223,7 @@ def test_wells_that_never_fire_are_left_out_and_a_noisy_electrode_is_named():
     first[0] = ml.Recording.from_trains(trains, first[0].electrodes, metadata={"well": "A1"})
     found = compare(first, second)
     assert (found.a.recordings, found.b.recordings) == (2, 2)
-    assert f"--exclude {first[0].labels[0]}" in found.warnings[0]
+    assert f"--exclude A1_{first[0].labels[0]}" in found.warnings[0]
 
 
 @cache
