@@ -15,15 +15,17 @@ from harness import RECORDINGS
 import mea_leaders as ml
 from mea_leaders.analysis.stability.change import trigger_change
 from mea_leaders.analysis.stability.similarity import similarity_table
+from mea_leaders.analysis.stability.trigger_sequence import independent_onsets
 from mea_leaders.analysis.stability.windows import sliding_leaders
 from support.turnover import trigger_shares, triggered
 
 
 def counts_p(first, second):
     sides = {"first": first, "second": second}
-    dispersions = {name: sliding_leaders(side).dispersion for name, side in sides.items()}
-    led = {name: side.bursts_led for name, side in sides.items()}
-    return similarity_table(led, dispersions)["p_value"].iloc[0]
+    tables = {
+        n: side.table.assign(onsets=independent_onsets(side.bursts)) for n, side in sides.items()
+    }
+    return similarity_table(tables, {}, shared_only=False)["p_value"].iloc[0]
 
 
 def all_tests(bursts, at_s):

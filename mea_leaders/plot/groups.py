@@ -126,13 +126,12 @@ def plate_chart(
         "a row or a column that does not follow the treatments points to plating or evaporation."
     )
     series = pd.Series(values, dtype=float)
-    wells = [_WELL.fullmatch(str(well).strip().upper()) for well in series.index]
-    if not all(wells):
-        odd = series.index[wells.index(None)]
+    cells = [well_place(str(well)) for well in series.index]
+    if not all(cells):
+        odd = series.index[cells.index(None)]
         return Chart(title, caption, empty=f'"{odd}" is not the name of a well, such as A1.')
     if not np.isfinite(series).any():
         return Chart(title, caption, empty="No well has a value.")
-    cells = [(ascii_uppercase.index(well[1]), int(well[2]) - 1) for well in wells if well]
     if len(set(cells)) < len(cells):
         raise ParameterError("a plate map takes one value per well: choose one plate and one day.")
     row, column = np.array(cells).T
@@ -152,6 +151,12 @@ def plate_chart(
         ColorScale(label, float(low), float(high if high > low else low + 1)),
         equal_aspect=True,
     )
+
+
+def well_place(well: str) -> tuple[int, int] | None:
+    """The row and column, from 0, of a name such as ``B07``. None for any other name."""
+    found = _WELL.fullmatch(well.strip().upper())
+    return (ascii_uppercase.index(found[1]), int(found[2]) - 1) if found else None
 
 
 def _short(value: float) -> str:

@@ -16,7 +16,8 @@ class Record:
     row: dict[str, Any]
     """Its row of ``recordings.csv``."""
     answer: str
-    warnings: list[str]
+    warnings: dict[str, str]
+    """The kind of each warning, by its sentence."""
     leaders: Columns
     """The columns of its leaders' table that comparisons between recordings need."""
     epochs: list[tuple[float, Columns]]
@@ -32,6 +33,8 @@ class Record:
     """Whether its electrodes are a selection, so that any others were not observed."""
     origins: list[tuple[float, float, float]]
     """The x, y and radius of each confirmed origin, in µm."""
+    thumbnail: str
+    """A small raster as a ``data:`` address, if pages are made."""
     endpoints: dict[str, Any] = field(default_factory=dict)
     """Its measures in ``endpoints.csv``, if they were asked for."""
 

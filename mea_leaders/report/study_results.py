@@ -55,13 +55,18 @@ class Pooling(NamedTuple):
 
     pool: Callable[[Iterable[Labelled]], Pooled]
     chart: Callable[[Pooled], Chart]
+    question: str
     needs_table: bool = True
 
 
 POOLED = {
-    "Locality": Pooling(pool_locality, locality.pooled_chart),
-    "Signatures": Pooling(pool_signatures, signatures.pooled_chart, needs_table=False),
-    "Aborted bursts": Pooling(pool_prediction, prediction.pooled_chart),
+    "Locality": Pooling(pool_locality, locality.pooled_chart, "Does activity start locally?"),
+    "Signatures": Pooling(
+        pool_signatures, signatures.pooled_chart, "Does a burst show who led it?", needs_table=False
+    ),
+    "Aborted bursts": Pooling(
+        pool_prediction, prediction.pooled_chart, "Do leaders decide if a start succeeds?"
+    ),
 }
 """By the analysis's title."""
 
@@ -122,14 +127,16 @@ class StudyResults:
     def pooled(self) -> dict[str, dict[str, Pooled]]:
         """By group, and then by analysis."""
         return {
-            group: {
-                title: pooling.pool(
-                    (r.row["culture"], r.row, r.pooled.get(title, {})) for r in records
-                )
-                for title, pooling in POOLED.items()
-            }
+            group: {title: self.pool(title, records) for title in POOLED}
             for group, records in self.groups.items()
         }
+
+    @staticmethod
+    def pool(title: str, records: Iterable[Record]) -> Pooled:
+        """One of the ``POOLED`` analyses, over these recordings."""
+        return POOLED[title].pool(
+            (r.row["culture"], r.row, r.pooled.get(title, {})) for r in records
+        )
 
     @cached_property
     def unused_wells(self) -> set[str]:
@@ -181,6 +188,11 @@ class StudyResults:
         measures = [name for name in self._measures if name not in (*_IDENTITY, *_COUNTS)]
         chosen = {"baseline": self.baseline, "control": self.control}
         return dose_response(self._measures, measures, **chosen, seed=self.seed)
+
+    @property
+    def has_doses(self) -> bool:
+        """Whether a dose series was tested. Its curves then say more than its groups do."""
+        return bool(self.screen and len(self.screen.table) and self.screen.table["hit"].count())
 
     @property
     def screen_warnings(self) -> Sequence[str]:
@@ -238,7 +250,7 @@ class StudyResults:
                 sentences.append(f"Not counted: {count(len(self.unused_wells), 'unused well')}.")
         if len(self.groups) == 1 and (only := next(iter(self.lifetimes.values()))).n_followed:
             sentences.append(only.describe())
-        if self.screen and len(self.screen.table) and self.screen.table["hit"].count():
+        if self.screen and self.has_doses:
             sentences.append(self.screen.describe())
         elif self.comparison.table["p_adjusted"].notna().any():
             sentences.append(self.comparison.describe(self.compared_titles))

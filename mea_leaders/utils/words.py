@@ -1,5 +1,6 @@
 """Numbers and lists as they stand in a sentence."""
 
+import re
 from collections.abc import Sequence
 
 
@@ -25,3 +26,20 @@ def span(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:,.0f} {unit}"
     return f"{seconds * 1e3:.0f} ms"
+
+
+def without_shared_ends(names: Sequence[str]) -> list[str]:
+    """``exp_7_baseline_TXT`` and ``exp_7_drug_TXT`` become ``baseline`` and ``drug``."""
+    parts = [re.split(r"(?<=[_ -])|(?=[_ -])", name) for name in names]
+    for end in (0, -1):
+        while min(map(len, parts), default=0) > 1 and len({own[end] for own in parts}) == 1 < len(
+            names
+        ):
+            parts = [own[1:] if end == 0 else own[:-1] for own in parts]
+    return ["".join(own) for own in parts]
+
+
+def first_sentence(text: str) -> tuple[str, str]:
+    """A text's first sentence, and the rest."""
+    first, *rest = re.split(r"(?<=\.) (?=[A-Z0-9])", text, maxsplit=1)
+    return first, "".join(rest)

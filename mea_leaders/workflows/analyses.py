@@ -38,6 +38,10 @@ class Analysis(NamedTuple):
     title: str
     run: Callable[[Leaders, Settings], Result | None]
     charts: Callable[[Any], Sequence[Chart]]
+    question: str = ""
+    """What it answers, as the page puts it. By default the page shows the title."""
+    terms: str = ""
+    """The meaning of a word in its answer."""
 
 
 def _around_event(leaders: Leaders, settings: Settings) -> Result | None:
@@ -56,21 +60,36 @@ def _graph(leaders: Leaders, settings: Settings) -> Result | None:
 
 
 ANALYSES = (
-    Analysis("Before and after", _around_event, lambda result: [change.change_chart(result)]),
-    Analysis("What makes a leader", _of_model_neurons, wiring.charts),
-    Analysis("Origins", lambda x, _: burst_origins(x), origins.charts),
-    Analysis("Connectivity", _graph, connectivity_plots.charts),
-    Analysis("Locality", lambda x, s: locality(x, seed=s.seed), locality_plots.charts),
-    Analysis("Stability", lambda x, _: sliding_leaders(x), windows.charts),
-    Analysis("Signatures", lambda x, s: leader_signatures(x, seed=s.seed), signatures.charts),
-    Analysis("Aborted bursts", lambda x, s: predict_bursts(x, seed=s.seed), prediction.charts),
-    Analysis("Firing order", lambda x, s: firing_order(x, seed=s.seed), order.charts),
-    Analysis("Growth", lambda x, s: preburst_growth(x, seed=s.seed), growth.charts),
-    Analysis("Activity", lambda x, _: activity_statistics(x), activity.charts),
-    Analysis("Single electrodes", lambda x, _: electrode_statistics(x), firing.charts),
-    Analysis("Synchrony", lambda x, _: sttc(x), synchrony.charts),
-    Analysis("Noise and artefacts", lambda x, _: flag_electrodes(x), quality.charts),
-)
+    Analysis("Before and after", _around_event, lambda result: [change.change_chart(result)],
+             "Did the event change who starts?"),
+    Analysis("What makes a leader", _of_model_neurons, wiring.charts, "What makes a leader?"),
+    Analysis("Origins", lambda x, _: burst_origins(x), origins.charts, "Where do episodes start?"),
+    Analysis("Connectivity", _graph, connectivity_plots.charts, "Which electrodes fire together?"),
+    Analysis("Locality", lambda x, s: locality(x, seed=s.seed), locality_plots.charts,
+             "Does activity start locally?",
+             "A pre-burst is the run of spikes just before a burst."),
+    Analysis("Stability", lambda x, _: sliding_leaders(x), windows.charts,
+             "Do the first electrodes change?",
+             "A trigger is the electrode that fires a burst's first spike."),
+    Analysis("Signatures", lambda x, s: leader_signatures(x, seed=s.seed), signatures.charts,
+             "Does a burst show who led it?",
+             "A signature is the pattern of spike counts in the bursts of one leader."),
+    Analysis("Aborted bursts", lambda x, s: predict_bursts(x, seed=s.seed), prediction.charts,
+             "Do leaders decide if a start succeeds?",
+             "An aborted burst is a run of spikes that dies out before it becomes a burst."),
+    Analysis("Firing order", lambda x, s: firing_order(x, seed=s.seed), order.charts,
+             "Do electrodes join in a fixed order?"),
+    Analysis("Growth", lambda x, s: preburst_growth(x, seed=s.seed), growth.charts,
+             "How fast does an episode build up?"),
+    Analysis("Activity", lambda x, _: activity_statistics(x), activity.charts,
+             "How active is the culture?"),
+    Analysis("Single electrodes", lambda x, _: electrode_statistics(x), firing.charts,
+             "How regularly do electrodes fire?"),
+    Analysis("Synchrony", lambda x, _: sttc(x), synchrony.charts, "How synchronous is the firing?",
+             "The STTC is the spike time tiling coefficient of Cutts and Eglen (2014)."),
+    Analysis("Noise and artefacts", lambda x, _: flag_electrodes(x), quality.charts,
+             "Is any electrode noisy?"),
+)  # fmt: skip
 
 
 def analyse(leaders: Leaders, settings: Settings) -> Iterator[tuple[Analysis, Any]]:

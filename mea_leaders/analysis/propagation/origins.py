@@ -133,8 +133,10 @@ class Origins(Result):
         sites = self._sites[: self.confirmed_origins]
         total, travelling = int(self._spontaneous.sum()), int(self._travelling.sum())
         speed = f"{travelling:,} of {total:,} episodes travel, at {self.speed_mm_per_s:.3g} mm/s."
+        if not sites and (entries := self._entries()):
+            return f"No origin is confirmed on the array:{entries} {speed}"
         if not sites:
-            return f"No origin is confirmed. {speed}{self._entries()}"
+            return f"No origin is confirmed. {speed}"
         share = sum(site.members.sum() for site in sites) / total
         places = join([f"({x:,.0f}, {y:,.0f})" for x, y in (s.centre_um for s in sites)], most=4)
         found = f"{share:.0%} of the episodes start at {count(len(sites), 'origin')}: {places} µm."
@@ -154,7 +156,7 @@ class Origins(Result):
         # Rayleigh's test of a preferred direction.
         is_preferred = len(headings) * abs(mean) ** 2 > -math.log(ALPHA) and abs(mean) > 0.5
         heading = f", mostly heading at {np.angle(mean, deg=True) % 360:.0f}°" * int(is_preferred)
-        return f" {len(headings):,} enter from outside or at the edge{heading}."
+        return f" {len(headings):,} fronts enter from outside or at the edge{heading}."
 
     def _leaders_at_origins(self) -> str:
         if not (names := self.leaders.confirmed):

@@ -1,7 +1,7 @@
 """A figure as plain data, so that it is defined once and drawn two ways.
 
 ``draw.py`` renders a chart with Matplotlib, for papers and notebooks. ``svg.py`` renders the
-same chart for the HTML pages, about a hundred times as fast, which a plate of 48 wells needs.
+same chart as SVG, about a hundred times as fast, which a plate of 48 wells needs.
 """
 
 from collections.abc import Sequence
@@ -71,6 +71,8 @@ class Heatmap:
 
     values: ArrayLike
     texts: Sequence[Sequence[str]] | None = None
+    links: Sequence[Sequence[str]] | None = None
+    """The page to which each cell leads, if it leads anywhere."""
     extent: tuple[float, float, float, float] | None = None
     """Its left, right, bottom and top edge, to put it elsewhere."""
 

@@ -117,12 +117,11 @@ def named_ticks(names: Sequence[str]) -> range:
 
 def linear_ticks(low: float, high: float, *, whole: bool = False) -> Ticks:
     """Ticks at round numbers from ``low`` to ``high``, with their labels."""
-    from matplotlib.ticker import MaxNLocator
-
-    values = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
-    slack = 1e-9 * (high - low)
-    inside = [0.0 if abs(v) < slack else v for v in values if low - slack <= v <= high + slack]
-    return [(value, _number(value)) for value in inside]
+    power = 10.0 ** math.floor(math.log10((high - low) / 6 or 1))
+    step = next(power * m for m in (1, 2, 5, 10, 20) if 6.01 * power * m >= high - low)
+    step = max(step, 1) if whole else step
+    multiples = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    return [(step * multiple, _number(step * multiple)) for multiple in multiples]
 
 
 def _number(value: float) -> str:

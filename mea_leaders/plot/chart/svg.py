@@ -1,9 +1,11 @@
-"""Rendering a ``Chart`` as inline SVG, for the pages."""
+"""Rendering a ``Chart`` as SVG, for the pages and for files."""
 
 import base64
-import io
 import math
+import struct
+import zlib
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from html import escape
 
 import numpy as np
@@ -11,15 +13,19 @@ from markupsafe import Markup
 from numpy.typing import ArrayLike, NDArray
 
 from mea_leaders.plot.chart.colors import MISSING, scale_colors, scale_rgb, text_color_on
+from mea_leaders.plot.chart.data import as_csv
 from mea_leaders.plot.chart.model import Bars, Chart, ColorScale, Heatmap, Layer, Line, Points, Rule
 from mea_leaders.plot.chart.scales import Scale, chart_scales, linear_ticks
 
 _WIDTH, _HEIGHT = 480, 330
 _CHARACTER_WIDTH = 7.2  # in a tick label
+_AXIS = 'fill="none" stroke="#444"'
+_NOT_XML = dict.fromkeys(set(range(32)) - {9, 10, 13})
 
 
+@lru_cache(maxsize=64)  # A page and its figure files show the same charts.
 def svg(chart: Chart) -> Markup:
-    """The chart's axes and layers as an SVG element, without its title, legend and caption."""
+    """The chart as an SVG element that can stand alone as a file, with its data as CSV."""
     x, y = chart_scales(chart)
     y_names = [text for _, text in y.ticks()]
     x_names = [text for _, text in x.ticks()]
@@ -36,32 +42,38 @@ def svg(chart: Chart) -> Markup:
         y.widen(per_unit)
     box = f'x="{left:.1f}" y="10" width="{right - left:.1f}" height="{bottom - 10}"'
     view = f"{left:.1f} 10 {right - left:.1f} {bottom - 10}"
+    legend, height = _legend(chart, left, bottom + below)
+    role = "group" if any(getattr(layer, "links", None) for layer in chart.layers) else "img"
     parts = [
-        f'<svg class="chart" viewBox="0 0 {_WIDTH} {bottom + below:.0f}" role="img" '
-        f'aria-label="{escape(chart.title)}">',
+        f'<svg xmlns="http://www.w3.org/2000/svg" class="chart" role="{role}" '
+        f'viewBox="0 0 {_WIDTH} {height:.0f}" aria-label="{escape(chart.title)}" '
+        'font-size="13" fill="#1d2329" font-family="Helvetica, Arial, sans-serif">',
+        f"<desc>{escape(chart.caption)}</desc><metadata>{escape(as_csv(chart), False)}</metadata>",
+        *legend,
         # An inner svg element clips its content, and needs no id that is unique on the page.
         f'<svg {box} viewBox="{view}">',
         *(mark for layer in chart.layers for mark in _marks(layer, chart, x, y)),
-        f'</svg><path class="axis" d="M{left:.1f} 10V{bottom}H{right}"/>',
+        f'</svg><path {_AXIS} d="M{left:.1f} 10V{bottom}H{right}"/>',
     ]
     for at, text in x.ticks():
         px = float(x(at))
-        parts.append(f'<path class="axis" d="M{px:.1f} {bottom}v4"/>')
+        parts.append(f'<path {_AXIS} d="M{px:.1f} {bottom}v4"/>')
         label = (px + 4, bottom + 7, text, "end") if upright else (px, bottom + 17, text, "middle")
         parts.append(_text(*label, turned=upright))
     for at, text in y.ticks():
         py = float(y(at))
-        parts.append(f'<path class="axis" d="M{left:.1f} {py:.1f}h-4"/>')
+        parts.append(f'<path {_AXIS} d="M{left:.1f} {py:.1f}h-4"/>')
         parts.append(_text(left - 7, py + 4, text, "end"))
     parts.append(_text((left + right) / 2, bottom + below - 6, chart.x.label, "middle"))
     parts.append(_text(13, (bottom + 10) / 2, chart.y.label, "middle", turned=True))
     if chart.colors:
         parts.extend(_color_bar(chart.colors, right + 12, bottom))
-    return Markup("".join(parts) + "</svg>")
+    # XML has no place for control characters, which a user's label may hold.
+    return Markup("".join(parts).translate(_NOT_XML) + "</svg>")
 
 
-def legend(chart: Chart) -> list[tuple[Markup, str]]:
-    """A small picture and the label of each layer that has one."""
+def _legend(chart: Chart, left: float, top: float) -> tuple[list[str], float]:
+    """Rows with a small picture and the label of each layer that has one, and where they end."""
     entries = {}
     for layer in chart.layers:
         if isinstance(layer, Heatmap) or not layer.label:
@@ -72,8 +84,17 @@ def legend(chart: Chart) -> list[tuple[Markup, str]]:
             key = f'<rect x="4" y="2" width="12" height="10" fill="{layer.color}"/>'
         else:
             key = f'<path d="M0 7h20" {_stroke(layer)}/>'
-        entries[layer.label] = Markup(f'<svg width="20" height="14">{key}</svg>')
-    return [(key, label) for label, key in entries.items()]
+        entries[layer.label] = key
+    parts, x, y = [], left, top + 2
+    for label, key in entries.items():
+        width = 30 + 0.9 * _CHARACTER_WIDTH * len(label)
+        if x > left and x + width > _WIDTH:
+            x, y = left, y + 18
+        parts.append(
+            f'<g transform="translate({x:.0f} {y:.0f})">{key}{_text(23, 11, label, "start")}</g>'
+        )
+        x += width
+    return parts, y + 18 * bool(entries)
 
 
 def _text(x: float, y: float, text: str, anchor: str, *, turned: bool = False) -> str:
@@ -182,7 +203,8 @@ def _marker(layer: Points, x: float, y: float, size: float, fill: str, extra: st
 def _text_on(x: float, y: float, text: str, fill: str) -> str:
     """Text in a colour that can be read on ``fill``."""
     place = f'x="{x:.1f}" y="{y + 3.3:.1f}"'
-    return f'<text class="on" {place} fill="{text_color_on(fill)}">{escape(text)}</text>'
+    style = 'font-size="10" text-anchor="middle" pointer-events="none"'
+    return f'<text {place} {style} fill="{text_color_on(fill)}">{escape(text)}</text>'
 
 
 def _heatmap(layer: Heatmap, scale: ColorScale, x: Scale, y: Scale) -> Iterator[str]:
@@ -196,17 +218,33 @@ def _heatmap(layer: Heatmap, scale: ColorScale, x: Scale, y: Scale) -> Iterator[
         for column, fill in enumerate(scale_colors(values[row], scale)):
             if texts[column]:
                 yield _text_on(float(x(column)), float(y(row)), texts[column], fill)
+    size = f'width="{x.per_unit:.1f}" height="{y.per_unit:.1f}" fill="transparent"'
+    for row, links in enumerate(layer.links or ()):
+        for column, link in filter(lambda cell: cell[1], enumerate(links)):
+            corner = f'x="{x(column) - x.per_unit / 2:.1f}" y="{y(row) - y.per_unit / 2:.1f}"'
+            # The keyboard reaches the same pages by the links beside the figure.
+            yield f'<a href="{escape(link)}" tabindex="-1"><rect {corner} {size}/></a>'
 
 
 def _image(values: ArrayLike, scale: ColorScale, *box: float) -> str:
     """A matrix as an embedded PNG image. ``box`` is its x, y, width and height."""
-    from PIL import Image
-
-    png = io.BytesIO()
-    Image.fromarray(scale_rgb(values, scale)).save(png, "png", compress_level=1)
+    pixels = scale_rgb(values, scale)
+    height, width, _ = pixels.shape
     place = 'x="{:.1f}" y="{:.1f}" width="{:.1f}" height="{:.1f}"'.format(*box)
-    data = base64.b64encode(png.getvalue()).decode()
-    return f'<image {place} preserveAspectRatio="none" href="data:image/png;base64,{data}"/>'
+    style = 'preserveAspectRatio="none" style="image-rendering:pixelated"'
+    return f'<image {place} {style} href="{png_address(pixels.reshape(height, -1), width)}"/>'
+
+
+def png_address(rows: NDArray[np.uint8], width: int) -> str:
+    """A ``data:`` address of an image, from its rows of grey or of red, green and blue bytes."""
+    header = struct.pack(
+        ">IIBBBBB", width, len(rows), 8, 0 if rows.shape[1] == width else 2, 0, 0, 0
+    )
+    body = zlib.compress(np.insert(rows, 0, 0, axis=1).tobytes())
+    png = b"\x89PNG\r\n\x1a\n"
+    for chunk in (b"IHDR" + header, b"IDAT" + body, b"IEND"):
+        png += struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
 def _color_bar(scale: ColorScale, left: float, bottom: float) -> Iterator[str]:

@@ -7,10 +7,13 @@ import quantities as pq
 
 from mea_leaders.analysis.arguments import AnalysisInput
 from mea_leaders.analysis.bursts.detection import Bursts, SpikeClass, as_bursts
+from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import seconds
 from mea_leaders.plot.chart.draw import Axes, draw
 from mea_leaders.plot.chart.model import BLUE, GREEN, GREY, VERMILION, Axis, Chart, Points
+from mea_leaders.plot.chart.svg import png_address
 
+THUMBNAIL_S, _THUMBNAIL = 60.0, (30, 120)
 # In the order of drawing: the rare classes go on top.
 CLASSES = {
     SpikeClass.ISOLATED: ("isolated", GREY),
@@ -85,3 +88,16 @@ def raster_chart(bursts: Bursts, start_s: float, stop_s: float, most: int | None
         Axis("electrode", -0.5, recording.n_electrodes - 0.5, names=recording.labels.tolist()),
         layers,
     )
+
+
+def thumbnail(recording: Recording) -> str:
+    """The first minute's raster as a small grey picture, in a ``data:`` address."""
+    height, width = min(_THUMBNAIL[0], max(1, recording.n_electrodes)), _THUMBNAIL[1]
+    start = recording.times[0] if recording.n_spikes else 0.0
+    shown = slice(np.searchsorted(recording.times, start + THUMBNAIL_S))
+    column = ((recording.times[shown] - start) * (width / THUMBNAIL_S)).astype(int) % width
+    row = recording.electrode_index[shown].astype(int) * height // max(1, recording.n_electrodes)
+    spikes = np.bincount(row * width + column, minlength=height * width).reshape(height, width)
+    per_electrode = spikes * height / max(1, recording.n_electrodes)
+    shades = np.array([255, 200, 130, 30], np.uint8)[np.digitize(per_electrode, [0.5, 2.5, 6.5])]
+    return png_address(shades, width)

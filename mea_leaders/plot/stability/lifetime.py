@@ -101,7 +101,7 @@ def leadership_chart(result: Lifetimes, culture: str | None = None) -> Chart:
         Axis("Day" if in_days else "Time from the first (h)", names=[f"{t:.4g}" for t in times]),
         Axis("Electrode", names=list(labels[rows]), reverse=True),
         layers,
-        ColorScale("Excess share of bursts (%)", 0, max(10.0, np.nan_to_num(percent).max())),
+        ColorScale("Excess share of episodes (%)", 0, max(10.0, np.nan_to_num(percent).max())),
     )
 
 

@@ -2,19 +2,21 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from mea_leaders.plot.stability.change import similarity_matrix_chart
 from mea_leaders.plot.stability.lifetime import leadership_chart, survival_chart
 from mea_leaders.report.columns import titles
-from mea_leaders.report.pages.page import Link, Page, Section, Table, slug
+from mea_leaders.report.pages.galleries import recordings_gallery
+from mea_leaders.report.pages.page import Link, Page, Section, Table, question, slug
 from mea_leaders.report.record import Record
 from mea_leaders.report.study_results import StudyResults
-from mea_leaders.utils.words import count, join
+from mea_leaders.utils.words import count, join, without_shared_ends
 
-_LISTED = """well group condition age_days spikes bursts chance_bursts leaders confirmed_leaders
-confirmed_share locality_um signature_ratio prediction_auc"""
+_LISTED = """group condition age_days spikes episodes bursts confirmed_leaders leader_strength
+confirmed_origins speed_mm_per_s"""
 _HEADINGS = titles("recordings", _LISTED.split())
 
 
@@ -24,9 +26,13 @@ def culture_link(culture: str, root: str = "") -> Link:
 
 def culture_page(results: StudyResults, culture: str) -> Page:
     records = results.cultures[culture]
+    series, table = series_sections(results, culture), recordings_table(records, "../")
+    first = [chart for section in series for chart in section.charts[:1]]
+    series = [replace(section, charts=section.charts[1:]) for section in series]
     sections = [
-        *series_sections(results, culture),
-        Section("Recordings", tables=[recordings_table(records, "../")]),
+        Section("", gallery=recordings_gallery(records, "../"), charts=first),
+        *series,
+        question("Who leads in each recording?", "A table of them all.", tables=[table]),
     ]
     days = Counter(label for record in records for label in _confirmed(record))
     answer = f"No electrode is a confirmed leader in {count(len(records), 'recording')}."
@@ -39,10 +45,8 @@ def culture_page(results: StudyResults, culture: str) -> Page:
             f"Confirmed most often, in {most:,} of them: "
             f"{join([label for label, n in days.items() if n == most], most=6)}."
         )
-    facts = {
-        "recordings": len(records),
-        "group": join(list(dict.fromkeys(r.group for r in records))),
-    }
+    groups = join([group for group in dict.fromkeys(r.row["group"] for r in records) if group])
+    facts = {"recordings": len(records), **({"group": groups} if groups else {})}
     return Page(f"Culture {culture}", answer, sections, facts, [Link("Overview", "../index.html")])
 
 
@@ -61,23 +65,18 @@ def series_sections(results: StudyResults, culture: str) -> list[Section]:
     if len(parts := lifetimes.superepochs):
         caption = "Superepochs: the series cut in two where its triggers differ most."
         tables.append(Table.of_frame(parts.drop(columns="culture"), caption))
-    text = lifetimes.describe()
-    notes = [note for note in lifetimes.notes if note != text]
-    texts = [text, results.lasting_origins([culture])]
-    return [Section("Leaders over time", texts, notes=notes, charts=charts, tables=tables)]
+    text = lifetimes.describe(), results.lasting_origins([culture])
+    title = "How long does leadership last?"
+    return [question(title, *text, notes=lifetimes.notes, charts=charts, tables=tables)]
 
 
 def recordings_table(records: Sequence[Record], root: str = "") -> Table:
+    names = without_shared_ends([record.name for record in records])
     columns: dict[str, list] = {
-        "recording": [Link(record.name, root + record.page) for record in records]
+        "Recording": [Link(name, root + r.page) for name, r in zip(names, records, strict=True)],
+        "Leading electrodes": [join(_confirmed(record), most=6) for record in records],
     }
-    if not root:
-        columns["culture"] = [culture_link(record.row["culture"]) for record in records]
-    for name, heading in _HEADINGS.items():
-        values = [record.row[name] for record in records]
-        if any(value is not None and value == value for value in values):
-            columns[heading] = values
-    columns["confirmed electrodes"] = [join(_confirmed(record), most=6) for record in records]
+    columns |= {h: [record.row[name] for record in records] for name, h in _HEADINGS.items()}
     return Table(columns, "Click a heading to sort. recordings.csv has every column.")
 
 

@@ -9,7 +9,7 @@ from mea_leaders.analysis.leaders.confirmation import SMALLEST_EXCESS, SMALLEST_
 from mea_leaders.analysis.leaders.connectivity import SURROGATES, WINDOW_S
 from mea_leaders.analysis.leaders.openers import CROWDED_HZ, LOOK_BACK_S
 from mea_leaders.analysis.leaders.strength import NAMED_FROM
-from mea_leaders.report.pages.page import Section
+from mea_leaders.report.pages.page import Section, question
 from mea_leaders.utils.words import join
 
 _REFERENCES = (
@@ -91,7 +91,10 @@ def methods_section(
         "2014), and burstiness the index of Wagenaar et al. (2005).",
     ]
     references = [*_REFERENCES, *[_ZBINDEN] * (score == "zbinden")]
-    return Section("Methods", [" ".join(str(each) for each in sentences if each)], notes=references)
+    paragraph = " ".join(str(each) for each in sentences if each)
+    return question(
+        "What do I write under Methods?", "A paragraph to copy.", paragraph, notes=references
+    )
 
 
 def _definition(params: Collection[BurstParams]) -> str:

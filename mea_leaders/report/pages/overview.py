@@ -1,16 +1,12 @@
 """``index.html``: findings, warnings and failed files first, then the way to every other page."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from markupsafe import Markup
 
-from mea_leaders.plot.chart.model import Chart
-from mea_leaders.plot.groups import comparison_chart, development_chart, plate_chart
-from mea_leaders.plot.stability.lifetime import survival_chart
-from mea_leaders.report.columns import titles
 from mea_leaders.report.figures import figure_files
 from mea_leaders.report.folder import ResultFolder
 from mea_leaders.report.pages import recording as recording_page
@@ -20,18 +16,20 @@ from mea_leaders.report.pages.culture import (
     recordings_table,
     series_sections,
 )
-from mea_leaders.report.pages.page import Link, Page, Section, Table, render, slug
+from mea_leaders.report.pages.galleries import Plate, plate_section, plates_of, recordings_gallery
+from mea_leaders.report.pages.page import Link, Page, Section, question, render, slug
 from mea_leaders.report.pages.screen import screen_pages, screen_sections
-from mea_leaders.report.study_results import MEASURES, POOLED, StudyResults
-from mea_leaders.stats.significance import ALPHA
-from mea_leaders.utils.words import count
+from mea_leaders.report.pages.study import first_charts, study_questions
+from mea_leaders.report.record import Record
+from mea_leaders.report.study_results import StudyResults
+from mea_leaders.utils.words import count, join, without_shared_ends
 
-_PLATE_MEASURES = titles("recordings", ["confirmed_leaders", "bursts", "array_rate_hz"])
-_PARAMETERS = ("min_burst_spikes", "burst_window_ms", "max_gap_ms", "broad_electrodes")
-_GROUP_HEADINGS = titles(
-    "groups",
-    """cultures recordings half_life_h half_life_low_h half_life_high_h paper_half_life_h
-    confirmed_over_24h""".split(),  # noqa: SIM905
+_MOST_TILES = 48
+_TERMS = Markup(
+    "An <dfn>episode</dfn> is a burst of spikes across the array, or several in quick succession. "
+    "A <dfn>confirmed leader</dfn> is an electrode that fires first in more episodes than its own "
+    "firing explains; <dfn>leader strength</dfn> is that extra share. In each recording, the "
+    "chance of a false leader is at most 5%."
 )
 
 
@@ -62,12 +60,16 @@ def write_pages(
 
     files = ["report.xlsx", *(f"{table}.csv" for table in tables), "run.json"]
     passed = [f"Passed over {sentence}" for sentence in remarks.passed_over]
-    ending = [methods, Section("Files", notes=passed, links=[Link(f, f) for f in files])]
+    finding = f"In {count(len(tables), 'table')}, and in a workbook that holds them all."
+    links = [Link(name, name) for name in files]
+    ending = [methods, question("Where are the numbers?", finding, notes=passed, links=links)]
     if len(results.hours) == 1:
         (record,) = results.records
         own = Markup(folder.files[record.page].read_text(encoding="utf-8"))
         series = series_sections(results, record.row["culture"])
-        sections: list[Section | Markup] = [*_troubles(remarks, []), own, *series, *ending]
+        sections: list[Section | Markup] = [*_failures(remarks), own]
+        sections += [Section("", warnings=remarks.warnings)] * bool(remarks.warnings)
+        sections += [*series, *ending]
         page = Page(record.name, results.answer(), sections, recording_page.facts(record.row))
     else:
         for culture in results.cultures:
@@ -75,144 +77,105 @@ def write_pages(
             write(link.href, culture_page(results, culture), f"culture-{slug(culture)}")
         for name, own_page in screen_pages(results):
             write(name, own_page, PurePath(name).stem)
-        page = _overview(results, remarks, ending)
+        plates = plates_of(results.records)
+        for title, plate in plates.items() if len(plates) > 1 else ():
+            write(
+                _plate_link(title).href, _plate_page(title, plate, plates), f"plate-{slug(title)}"
+            )
+        page = _overview(results, plates, remarks, ending)
     write("index.html", page, "overview")
 
 
-def _overview(results: StudyResults, remarks: Remarks, ending: list[Section]) -> Page:
-    records = results.records
-    own = [
-        (Link(record.name, record.page), warning)
-        for record in records
-        for warning in record.warnings
-    ]
-    cultures = [culture_link(culture) for culture in results.cultures]
+def _overview(
+    results: StudyResults, plates: dict[str, Plate], remarks: Remarks, ending: list[Section]
+) -> Page:
+    records, cultures = results.records, list(results.cultures)
+    charts = first_charts(results)
+    lead = [Section("", charts=charts)] * bool(charts)
+    folded = []
+    if plates:
+        # The recording of a plate with most leaders stands for the others.
+        title = max(plates, key=lambda name: _with_leaders(plates[name].values()))
+        plate = plate_section(title, plates[title], plates.values())
+        links = [_plate_link(name) for name in plates] * (len(plates) > 1)
+        shown = replace(plate, charts=plate.charts[:1], links=links)
+        lead = [*lead, shown] if len(plates) > 1 else [shown]
+        finding = "Maps of episodes and of leaders."
+        folded.append(
+            question("What else varies over the plate?", finding, charts=plate.charts[1:])
+        )
+    elif len(records) <= _MOST_TILES:
+        lead.append(Section("", gallery=recordings_gallery(records)))
+    names = without_shared_ends(cultures)
+    links = [Link(name, culture_link(own).href) for name, own in zip(names, cultures, strict=True)]
+    warnings = [*remarks.warnings, *_said_once(records)]
     sections = [
-        *_troubles(remarks, own),
+        *_failures(remarks),
+        *(replace(section, text=[_TERMS]) for section in lead[:1]),
+        Section("", [_TERMS] * (not lead), warnings),
+        *lead[1:],
         *screen_sections(results),
-        *_groups(results),
-        *_comparisons(results),
-        *_development(results),
-        *_plates(results),
-        Section("Cultures", ["Each has a page on its leaders from day to day."], links=cultures),
-        Section("Recordings", tables=[recordings_table(records)]),
+        *study_questions(results),
+        *folded,
+        question(
+            "Who leads in each recording?", _leading(records), tables=[recordings_table(records)]
+        ),
+        question("Who leads each culture over time?", "Each has a page of its own.", links=links),
         *ending,
     ]
     facts = {
         "recordings": len(records),
-        "cultures": len(results.cultures),
-        **({"groups": len(results.groups)} if len(results.groups) > 1 else {}),
-        "spikes": sum(record.row["spikes"] for record in records),
-        "bursts": sum(record.row["bursts"] for record in records),
-        "failed files": len(remarks.failed),
+        "cultures": len(cultures),
+        "episodes": sum(record.row["episodes"] for record in records),
+        **({"failed files": len(remarks.failed)} if remarks.failed else {}),
     }
     return Page("Who starts the bursts", results.answer(), sections, facts)
 
 
-def _troubles(remarks: Remarks, own: Sequence[tuple[Link, str]]) -> Iterator[Section]:
+def _failures(remarks: Remarks) -> Iterator[Section]:
     if remarks.failed:
         text = f"Missing from every result here: {count(len(remarks.failed), 'input')}."
         yield Section("Failed files", [text], remarks.failed)
-    if remarks.warnings or own:
-        yield Section("Warnings", warnings=[*remarks.warnings, *own])
 
 
-def _groups(results: StudyResults) -> Iterator[Section]:
-    several = len(results.groups) > 1
-    names = {
-        group: group if any(record.row["group"] for record in records) else "(none given)"
-        for group, records in results.groups.items()
-    }
-    if several:
-        columns = {"group": list(names.values())}
-        columns |= {h: [row[n] for row in results.group_rows] for n, h in _GROUP_HEADINGS.items()}
-        yield Section("Groups", tables=[Table(columns, "groups.csv has every column.")])
-    if results.screen and results.screen.table["hit"].count():
-        return  # Each dose is a group, and the curves say more than a section on each.
-    for group, lifetimes in results.lifetimes.items():
-        pooled = results.pooled[group]
-        text = [lifetimes.describe(), *(f"{n}. {one.describe()}" for n, one in pooled.items())]
-        notes = [note for note in lifetimes.notes if note not in text]
-        charts = [survival_chart(lifetimes), *(POOLED[n].chart(one) for n, one in pooled.items())]
-        title = f"Group {names[group]}" if several else "Findings"
-        yield Section(title, text, notes=notes, charts=charts)
+def _said_once(records: Sequence[Record]) -> Iterator[str]:
+    """One warning of each kind, after the recordings that it covers."""
+    wells = [record.row["well"] for record in records]
+    are_wells = all(wells) and len(set(wells)) == len(wells)
+    names = wells if are_wells else without_shared_ends([record.name for record in records])
+    by_kind: dict[str, dict[str, str]] = {}
+    for name, record in zip(names, records, strict=True):
+        for sentence, kind in record.warnings.items():
+            by_kind.setdefault(kind, {}).setdefault(name, sentence)
+    for covered in by_kind.values():
+        name, sentence = next(iter(covered.items()))
+        example = f". For example, in {name}" * (len(set(covered.values())) > 1)
+        yield f"{join(list(covered), most=12 if are_wells else 4)}{example}: {sentence}"
 
 
-def _comparisons(results: StudyResults) -> Iterator[Section]:
-    found = results.comparison
-    is_screen = results.screen and results.screen.table["hit"].count()
-    if not len(found.table) or (is_screen and not found.table["p_value"].count()):
-        return
-    table = found.table.sort_values("p_value", kind="stable").replace({"measure": MEASURES})
-    caption = "The difference is second less first. The culture or well is the unit."
-    unused = (
-        f"Left out as unused: {count(len(results.unused_wells), 'well')} with no group and no "
-        "spike. Give them a group in a manifest to compare them."
+def _with_leaders(records: Iterable[Record]) -> int:
+    return sum(record.row["confirmed_leaders"] > 0 for record in records)
+
+
+def _leading(records: Sequence[Record]) -> str:
+    return (
+        f"{_with_leaders(records):,} of {count(len(records), 'recording')} have a confirmed leader."
     )
-    definitions = {
-        tuple(r.row[name] for name in _PARAMETERS) for r in results.records if r.row["bursts"]
-    }
-    uneven = (
-        "Each culture has its own burst parameters. Before you rely on a difference in a measure "
-        "of bursts, check it with one --bursts for all."
-    )
-    yield Section(
-        "Comparisons",
-        [found.describe(results.compared_titles)],
-        notes=[
-            *found.notes,
-            *[unused] * bool(results.unused_wells),
-            *[uneven] * (len(definitions) > 1),
-        ],
-        charts=_captioned_once(
-            [comparison_chart(found, m, label) for m, label in results.compared_titles.items()]
+
+
+def _plate_link(title: str) -> Link:
+    return Link(title, f"pages/plate-{slug(title)}.html")
+
+
+def _plate_page(title: str, plate: Plate, plates: dict[str, Plate]) -> Page:
+    records = list(plate.values())
+    sections = [
+        plate_section("The wells", plate, plates.values(), "../"),
+        Section("", [_TERMS], list(_said_once(records))),
+        question(
+            "Who leads in each well?",
+            "A table of them all.",
+            tables=[recordings_table(records, "../")],
         ),
-        tables=[Table.of_frame(table, caption, table["p_adjusted"] <= ALPHA)],
-    )
-
-
-def _development(results: StudyResults) -> Iterator[Section]:
-    curves = results.development
-    charts = [development_chart(curves, measure, label) for measure, label in MEASURES.items()]
-    if any(chart.layers for chart in charts):
-        yield Section("Development", notes=curves.notes, charts=_captioned_once(charts))
-
-
-def _plates(results: StudyResults) -> Iterator[Section]:
-    """A row of maps for each recording of a plate, on one colour scale."""
-    plates: dict[tuple[Any, ...], dict[str, dict[str, Any]]] = {}
-    for row in (record.row for record in results.records if record.row["well"]):
-        # The wells of a plate may come in one file or in a file each.
-        day = row["plate"] or "", row["age_days"] or 0, row["start_time"] or ""
-        repeat = 0
-        while row["well"] in plates.setdefault((*day, repeat), {}):
-            repeat += 1
-        plates[*day, repeat][row["well"]] = row
-    rows = [row for wells in plates.values() for row in wells.values()]
-    tops = {m: max((r[m] for r in rows if r[m] == r[m]), default=1) for m in _PLATE_MEASURES}
-    charts = [
-        plate_chart(
-            {well: row[measure] for well, row in wells.items()},
-            label,
-            title=", ".join(filter(None, [plate, f"day {age:g}" if age else start, label])),
-            limits=(0, tops[measure]),
-        )
-        for (plate, age, start, _), wells in sorted(plates.items())
-        if len(wells) > 1
-        for measure, label in _PLATE_MEASURES.items()
     ]
-    if any(chart.layers for chart in charts):
-        yield Section("Plates", charts=_captioned_once(charts))
-
-
-def _captioned_once(charts: list[Chart]) -> list[Chart]:
-    """Figures that are read the same way say so under the first."""
-    seen: set[str] = set()
-    shortened = []
-    for chart in charts:
-        repeated = chart.caption in seen
-        shortened.append(
-            replace(chart, caption="Read like the first figure.") if repeated else chart
-        )
-        seen.update([chart.caption] if chart.layers else [])
-    return shortened
+    return Page(title, _leading(records), sections, trail=[Link("Overview", "../index.html")])

@@ -14,8 +14,9 @@ from markupsafe import Markup
 
 from mea_leaders import __version__
 from mea_leaders.plot.chart.model import Chart
-from mea_leaders.plot.chart.svg import legend, svg
+from mea_leaders.plot.chart.svg import svg
 from mea_leaders.report.tables import plain_columns
+from mea_leaders.utils.words import first_sentence
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +39,15 @@ class Table:
     """The electrode that each row stands for, so that the reader can pick it."""
     marked: Sequence[bool] | None = None
 
+    @property
+    def filled(self) -> dict[str, Sequence[Any]]:
+        """The columns that have a value in some row."""
+        return {
+            heading: values
+            for heading, values in self.columns.items()
+            if any(value not in (None, "") and value == value for value in values)
+        }
+
     @classmethod
     def of_frame(cls, frame: pd.DataFrame, caption: str, marked: Iterable[bool] = ()) -> Table:
         """Headings from the columns' names: ``first_h`` is "first (h)"."""
@@ -49,19 +59,59 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Tile:
+    """A small picture that is a link. ``place`` is its row and column, as on a plate."""
+
+    link: Link
+    picture: str
+    hint: str
+    starred: bool
+    place: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class Gallery:
+    title: str
+    caption: str
+    tiles: Sequence[Tile]
+    columns: int
+
+
+@dataclass(frozen=True)
 class Section:
-    """Shown in this order. All text is escaped, unless it is ``Markup``."""
+    """A part of a page. All text is escaped, unless it is ``Markup``.
+
+    A raster or a gallery comes first, with the first chart beside it.
+    """
 
     title: str
     text: Sequence[str] = ()
-    warnings: Sequence[str | tuple[Link, str]] = ()
+    warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
     charts: Sequence[Chart] = ()
     raster: Mapping[str, Any] | None = None
     tables: Sequence[Table] = ()
     links: Sequence[Link] = ()
     compact: bool = False
-    """With few charts, it may share a row of the page with its neighbours."""
+    """It has little text, and shares a row of the page with its neighbours."""
+    gallery: Gallery | None = None
+    answer: str | None = None
+    """A line that stands beside the title. All the rest is then folded away."""
+
+    @property
+    def has_details(self) -> bool:
+        return any(
+            [*self.text, self.notes, drawn(self.charts), self.tables, self.links, self.gallery]
+        )
+
+
+def question(
+    title: str, finding: str, *text: str, notes: Iterable[str] = (), **parts: Any
+) -> Section:
+    """A folded section, whose answer is the first sentence of the ``finding``."""
+    answer, rest = first_sentence(finding)
+    unsaid = [note for note in dict.fromkeys(notes) if note not in finding]
+    return Section(title, [rest, *text], notes=unsaid, answer=answer, **parts)
 
 
 @dataclass(frozen=True)
@@ -75,12 +125,15 @@ class Page:
     trail: Sequence[Link] = ()
 
 
+def drawn(charts: Iterable[Chart]) -> list[Chart]:
+    """The charts that show something."""
+    return [chart for chart in charts if chart.layers]
+
+
 def render(page: Page) -> str:
     body = render_sections(page.sections)
-    # Read back from the HTML, since some sections arrive rendered. The titles are escaped already.
-    contents = [(a, Markup(b)) for a, b in re.findall(r'<h2 id="([\w-]+)">(.*?)</h2>', body)]
     template = _environment().get_template("page.html")
-    return template.render(page=page, body=body, contents=contents, version=__version__)
+    return template.render(page=page, body=body, version=__version__)
 
 
 def render_sections(sections: Iterable[Section | Markup]) -> Markup:
@@ -133,6 +186,6 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(svg=svg, legend=legend, zip=zip)
+    environment.globals.update(svg=svg, zip=zip)
     environment.filters.update(shown=shown, cell=_cell, slug=slug)
     return environment

@@ -1,6 +1,6 @@
 """A screen's section of the overview, its page of maps, and a page for each compound."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from mea_leaders.analysis.screens.potency import DoseResponse
@@ -8,7 +8,7 @@ from mea_leaders.plot.chart.model import Chart
 from mea_leaders.plot.groups import plate_chart
 from mea_leaders.plot.screens import curve_chart, potency_chart
 from mea_leaders.report.columns import COLUMNS
-from mea_leaders.report.pages.page import Link, Page, Section, Table, slug
+from mea_leaders.report.pages.page import Link, Page, Section, Table, drawn, slug
 from mea_leaders.report.study_results import StudyResults
 
 _RATE, _RATE_LABEL = "spike_rate_hz", "firing rate"
@@ -27,7 +27,7 @@ def screen_sections(results: StudyResults) -> Iterator[Section]:
     yield Section(
         "Dose-response",
         notes=[note for note in screen.notes if note not in results.screen_warnings],
-        charts=_captioned_once(chart for chart in charts if chart.layers),
+        charts=drawn(charts),
         links=[_MAPS, *map(_link, compounds[:_MOST_CURVES])],
     )
 
@@ -39,8 +39,8 @@ def screen_pages(results: StudyResults) -> Iterator[tuple[str, Page]]:
     compounds = _by_hits(screen)
     sections = [
         Section("Compounds", links=[_link(name, "../") for name in compounds]),
-        Section("Potency", notes=screen.notes, charts=_captioned_once(_potency_maps(screen))),
-        Section("Plates", charts=_captioned_once(_plate_maps(results, screen))),
+        Section("Potency", notes=screen.notes, charts=drawn(_potency_maps(screen))),
+        Section("Plates", charts=drawn(_plate_maps(results, screen))),
     ]
     sections = [section for section in sections if section.links or section.charts]
     yield _MAPS.href, Page("The screen", screen.describe(), sections, trail=_TRAIL)
@@ -98,17 +98,9 @@ def _compound_page(screen: DoseResponse, compound: str) -> Page:
     sections = []
     for title, rows in (("Hits", table[is_hit]), ("Other measures", table[~is_hit])):
         charts = [curve_chart(screen, compound, name, _label(name)) for name in rows["measure"]]
-        if shown := _captioned_once(chart for chart in charts if chart.layers):
+        if shown := drawn(charts):
             sections.append(Section(title, charts=shown))
     numbers = Table.of_frame(table.drop(columns="compound"), "From dose_response.csv.", is_hit)
     sections.append(Section("Numbers", tables=[numbers]))
     answer = f"A hit in {is_hit.sum()} of the {table['hit'].count()} measures that were tested."
     return Page(compound, answer, sections, trail=[*_TRAIL, Link("The screen", "screen.html")])
-
-
-def _captioned_once(charts: Iterable[Chart]) -> list[Chart]:
-    seen, shortened = set(), []
-    for chart in charts:
-        shortened.append(replace(chart, caption="") if chart.caption in seen else chart)
-        seen.add(chart.caption)
-    return shortened

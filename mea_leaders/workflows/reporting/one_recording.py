@@ -1,6 +1,7 @@
 """From one recording to its rows, its page and its figures."""
 
 import json
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,18 +18,27 @@ from mea_leaders.analysis.stability.series import LEADER_COLUMNS, cut_epochs
 from mea_leaders.analysis.stability.trigger_sequence import independent_onsets
 from mea_leaders.core.note import warnings_among
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording, with_assumption
-from mea_leaders.plot.spikes.raster import raster_chart
+from mea_leaders.plot.propagation.origins import origin_chart
+from mea_leaders.plot.spikes.raster import raster_chart, thumbnail
 from mea_leaders.report.columns import IDENTITY
 from mea_leaders.report.figures import figure_files
 from mea_leaders.report.folder import PRIVATE
 from mea_leaders.report.pages import recording as recording_page
 from mea_leaders.report.pages.culture import culture_link
-from mea_leaders.report.pages.page import Link, Page, Section, render, render_sections, slug
+from mea_leaders.report.pages.page import (
+    Link,
+    Page,
+    Section,
+    question,
+    render,
+    render_sections,
+    slug,
+)
 from mea_leaders.report.record import Record
 from mea_leaders.report.study_results import BY_DEFINITION, POOLED
 from mea_leaders.report.tables import Columns, plain, plain_columns
 from mea_leaders.study.headers import Entry
-from mea_leaders.workflows.analyses import analyse
+from mea_leaders.workflows.analyses import Analysis, analyse
 from mea_leaders.workflows.settings import Settings
 
 _MOST_ELECTRODES_NOT_DENSE = 300
@@ -83,15 +93,13 @@ def report_recording(
     page = f"{PRIVATE}/{name}.part" if outputs.alone else f"pages/{name}.html"
     files: dict[str, bytes] = {}
     if outputs.pages:
-        shared = settings.automatic and not outputs.alone
-        sections = recording_page.main_sections(leaders, tables["electrodes"], warnings, shared)
-        for analysis, result in found:
-            text, charts = result.describe(), analysis.charts(result)
-            rest = [note for note in result.notes if note not in text and note not in warnings]
-            sections.append(
-                Section(analysis.title, [text], notes=rest, charts=charts, compact=True)
-            )
-        sections.append(recording_page.source_section(recording))
+        is_about_origins = _is_dense(origins) and origins.speed_mm_per_s > 0
+        beside = origin_chart(origins) if is_about_origins else None
+        electrodes, shared = tables["electrodes"], settings.automatic and not outputs.alone
+        first, listed = recording_page.leading_sections(leaders, electrodes, warnings, beside)
+        own = recording_page.leader_questions(leaders, electrodes, shared, is_about_origins)
+        answered = _questions(found, warnings, has_bursts=len(leaders.bursts) > 0)
+        sections = [first, *own, *answered, listed, recording_page.source_section(recording)]
         trail = [Link("Overview", "../index.html"), culture_link(entry.culture, "../")]
         whole = Page(entry.name, answer, sections, recording_page.facts(row), trail)
         texts[page] = render_sections(sections) if outputs.alone else render(whole)
@@ -122,14 +130,31 @@ def report_recording(
     places = zip(*(tables["origins"][key] for key in ("x_um", "y_um", "radius_um")), strict=True)
     sites = list(places)[: origins.confirmed_origins]
     kept_for_study = kept, epochs, pooled, stored, page, common, routed, sites
-    return Record(row, answer, warnings, *kept_for_study), files
+    kinds = {str(note): getattr(note, "kind", note) for note in warnings}
+    picture = thumbnail(recording) if outputs.pages else ""
+    return Record(row, answer, kinds, *kept_for_study, picture), files
+
+
+def _questions(
+    found: Sequence[tuple[Analysis, Result]], warnings: Sequence[str], has_bursts: bool
+) -> Iterator[Section]:
+    """A folded section for each analysis. Without bursts, those with no figure are dropped."""
+    for analysis, result in found:
+        charts = analysis.charts(result)
+        if has_bursts or any(chart.layers for chart in charts):
+            notes = [note for note in result.notes if note not in warnings]
+            title, finding = analysis.question or analysis.title, result.describe()
+            yield question(title, finding, analysis.terms, notes=notes, charts=charts)
+
+
+def _is_dense(origins: Origins) -> bool:
+    return origins.leaders.bursts.recording.n_electrodes > _MOST_ELECTRODES_NOT_DENSE
 
 
 def _answer(episodes: Episodes, leaders: Leaders, origins: Origins) -> str:
     """The headline. On a dense array a place says more than an electrode, and comes first."""
     sentences = [episodes.describe()] * bool(len(episodes)) + [leaders.describe()]
-    is_dense = leaders.bursts.recording.n_electrodes > _MOST_ELECTRODES_NOT_DENSE
-    if is_dense and origins.confirmed_origins is not None:
+    if _is_dense(origins) and origins.confirmed_origins is not None:
         sentences.insert(1, origins.describe())
     return " ".join(sentences)
 
@@ -155,7 +180,7 @@ def _warnings(leaders: Leaders, settings: Settings) -> list[str]:
             f"The event at {at:g} s lies outside this recording, which runs from "
             f"{recording.start_s:g} to {recording.stop_s:g} s."
         )
-    return [str(warning) for warning in warnings if warning]
+    return [warning for warning in warnings if warning]
 
 
 def _row(

@@ -1,3 +1,5 @@
+import base64
+import io
 import re
 from xml.etree import ElementTree
 
@@ -6,9 +8,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib import colormaps
+from matplotlib.image import imread
 
 import mea_leaders as ml
-from mea_leaders.plot.chart.model import Axis, Bars, Chart, Line, Points, Rule
+from mea_leaders.plot.chart.array_map import ArrayMap
+from mea_leaders.plot.chart.model import Axis, Bars, Chart, ColorScale, Heatmap, Line, Points, Rule
 from mea_leaders.plot.chart.svg import svg
 from mea_leaders.report import tables
 from mea_leaders.report.pages import raster
@@ -21,9 +26,9 @@ from support.study import small
 )
 def test_points_stand_at_the_ticks_of_their_values(axis, values):
     picture = ElementTree.fromstring(svg(Chart("", "", axis, axis, [Points(values, values)])))
-    for value, circle in zip(values, picture.iter("circle"), strict=True):
+    for value, circle in zip(values, picture.iterfind(".//{*}circle"), strict=True):
         name = f"{value:,}".replace("-", "−")
-        across, up = (text for text in picture.iter("text") if text.text == name)
+        across, up = (text for text in picture.iterfind(".//{*}text") if text.text == name)
         assert circle.get("cx") == across.get("x")
         assert float(circle.get("cy")) == pytest.approx(float(up.get("y")) - 4, abs=0.11)
 
@@ -42,7 +47,7 @@ def test_any_numbers_give_a_well_formed_picture(pairs, log, steps):
     ]
     text = svg(Chart("<", "", Axis("&", log=log), Axis(log=log), layers))
     assert ElementTree.fromstring(text).get("aria-label") == "<"
-    assert not re.search("nan|inf", text)
+    assert not re.search("nan|inf", text.partition("</metadata>")[2])
 
 
 def test_a_large_recording_gives_the_raster_even_stretches(monkeypatch):
@@ -62,3 +67,19 @@ def test_a_table_too_large_for_a_workbook_points_to_its_file(tmp_path, monkeypat
     tables.write_workbook(tmp_path / "a.xlsx", sheets)
     book = pd.read_excel(tmp_path / "a.xlsx", sheet_name=None)
     assert len(book["a"]) == 4 and book["b"].empty and "b.csv" in book["b"].columns[0]
+
+
+@pytest.mark.parametrize("name", ["Blues", "RdBu", "RdBu_r", "viridis"])
+def test_an_image_has_the_colours_that_matplotlib_would_give(name):
+    values = np.linspace(0, 1, 12).reshape(3, 4)
+    text = svg(Chart("", "", layers=[Heatmap(values)], colors=ColorScale("", 0, 1, name)))
+    picture = imread(io.BytesIO(base64.b64decode(re.search('base64,(.*?)"', text)[1])))
+    np.testing.assert_allclose(picture[::-1], colormaps[name](values)[..., :3], atol=0.06)
+
+
+def test_a_dense_array_is_an_image_in_which_one_leader_shows():
+    xy = 17.5 * np.column_stack(np.divmod(np.arange(26_400), 120))
+    recording = ml.Recording([], [], pd.DataFrame(xy, columns=["x_um", "y_um"]))
+    values = np.where(np.arange(26_400) == 120 * 100 + 7, 30.0, 0)
+    (image,) = ArrayMap(recording).values(values, largest=True)
+    assert image.values.shape == (60, 110) and image.values[3, 50] == image.values.sum() == 30

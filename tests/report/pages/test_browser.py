@@ -1,12 +1,17 @@
 """The pages in a real browser, opened from disk."""
 
+import io
 import shutil
+from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
+import quantities as pq
 
 import mea_leaders as ml
 from support.study import small
 
+ADDRESSES = "links => links.map(a => new URL(a.getAttribute('href'), location).href)"
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "\"'><svg onload=alert(1)>", "<!--<script>"]
 
 
@@ -58,21 +63,55 @@ def open_recording(page, path):
 def test_every_page_opens_cleanly_and_every_link_leads_somewhere(page, report):
     pages = list(report.rglob("*.html"))
     files = {path.as_uri() for path in report.rglob("*")}
-    assert len(pages) == 1 + 4 + 8
+    assert len(pages) == 1 + 2 + 4 + 8  # the overview, plates, cultures and recordings
     for path in pages:
         page.goto(path.as_uri())
         assert page.inner_text(".answer") and page.locator("svg.chart").count()
-        links = page.eval_on_selector_all("a", "links => links.map(a => a.href.split('#')[0])")
+        links = page.eval_on_selector_all("a", ADDRESSES)
         assert set(links) <= files
-        assert page.locator("img, b").count() == 0
+        assert page.locator("img:not(.gallery img), b").count() == 0
 
 
 def test_the_overview_puts_failures_first_and_keeps_names_as_text(page, report):
     page.goto((report / "index.html").as_uri())
-    titles = page.locator("h2").all_inner_texts()
-    assert titles[0] == "Failed files" and {"Plates", "Methods", f"Group {HOSTILE[0]}"} <= set(
-        titles
+    assert page.locator("h2").first.inner_text() == "Failed files"
+    assert page.locator(".gallery a").nth(0).inner_text().endswith(f"A1 {HOSTILE[0]}")
+    page.locator(".lead svg.chart a").nth(1).click()
+    assert "A2" in page.inner_text("h1")
+
+
+def test_details_are_folded_until_the_keyboard_or_the_printer_opens_them(page, report):
+    open_recording(page, next(report.glob("pages/plate_DIV1?A2*")))
+    assert len(page.inner_text("body").split()) < 700
+    page.locator("summary").first.press("Enter")
+    assert page.locator("details[open]").count() == 1
+    page.evaluate("window.dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("details:not([open])").count() == 0
+
+
+def test_a_figure_is_saved_with_its_data(page, report):
+    open_recording(page, next(report.glob("pages/plate_DIV1?A2*")))
+    saved = {}
+    for kind in ("SVG", "CSV"):
+        with page.expect_download() as download:
+            page.get_by_label(f"Save “Who opens the episodes” as {kind}").click()
+        saved[kind] = download.value.path().read_text("utf-8")
+    assert ElementTree.fromstring(saved["SVG"]).find("{*}metadata").text == saved["CSV"]
+    shown = pd.read_csv(io.StringIO(saved["CSV"])).dropna(subset="electrode")
+    stored = pd.read_csv(report / "electrodes.csv")
+    stored = stored[stored["recording"] == page.title().partition(" · ")[0]]
+    expected = 100 * stored["excess_share"].clip(lower=0)
+    assert shown["excess share of episodes (%)"].tolist() == pytest.approx(
+        expected.tolist(), rel=1e-4
     )
+
+
+def test_a_warning_is_said_once_with_its_wells(page, tmp_path):
+    brief = (ml.simulators.planted(duration=30 * pq.s, electrodes=16, seed=n) for n in range(3))
+    ml.save([one.with_metadata(well=f"B{n}") for n, one in enumerate(brief, 1)], tmp_path / "a.h5")
+    page.goto((ml.write_report(tmp_path / "a.h5", tmp_path / "out").folder / "index.html").as_uri())
+    (warning,) = page.locator(".warnings li:has-text('Too few episodes')").all_inner_texts()
+    assert warning.startswith("B1, B2 and B3")
 
 
 def test_the_raster_has_every_spike_and_steps_and_zooms(page, report):
@@ -91,7 +130,8 @@ def test_the_raster_has_every_spike_and_steps_and_zooms(page, report):
 
 def test_the_table_sorts_and_an_electrode_can_be_picked(page, report):
     open_recording(page, next(report.glob("pages/plate_DIV1?A1*")))
-    table = page.locator("section:has(h2:text-is('Electrodes')) table")
+    page.get_by_text("What does each electrode do?").click()
+    table = page.locator("details[open] table")
     table.get_by_role("button", name="Spikes", exact=True).click()
     counts = [
         int(text.replace(",", "")) for text in table.locator("td:nth-child(10)").all_inner_texts()
