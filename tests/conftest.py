@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import matplotlib
@@ -28,3 +29,23 @@ def recordings():
     if not folder.is_dir():
         pytest.skip("no real recordings: set MEA_LEADERS_RECORDINGS")
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api")
+    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("no Chromium")
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def page(browser):
+    """A page on which a script's error or a dialog fails the test."""
+    page, faults = browser.new_page(viewport={"width": 1300, "height": 900}), []
+    page.on("pageerror", faults.append)
+    page.on("dialog", faults.append)
+    yield page
+    page.close()
+    assert faults == []

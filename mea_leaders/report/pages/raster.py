@@ -6,19 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from mea_leaders.analysis.bursts.detection import from_rest, grouping, spans, trigger_labels
+from mea_leaders.analysis.bursts.detection import Bursts, from_rest, grouping, spans, trigger_labels
 from mea_leaders.analysis.bursts.episodes import episode_spans
 from mea_leaders.analysis.leaders.leadership import Leaders
+from mea_leaders.core.layout import usual_spacing
 from mea_leaders.plot.spikes.raster import CLASSES
 from mea_leaders.utils.arrays import Floats
 
 _MOST_SPIKES, _STRETCHES = 1_000_000, 10
 _FINEST_TICK_S = 1e-5
+_ARRAY_STEPS = 999
 
 
-def raster_data(leaders: Leaders) -> dict[str, Any]:
+def raster_data(result: Leaders | Bursts) -> dict[str, Any]:
     """Times are seconds from the start of the window. A large recording gives even stretches."""
-    bursts, recording = leaders.bursts, leaders.bursts.recording
+    bursts = result.bursts if isinstance(result, Leaders) else result
+    recording = bursts.recording
     times, found, origin = recording.times, spans(bursts), recording.start_s
     length, firsts = recording.n_spikes, np.zeros(1, dtype=np.int64)
     if length > _MOST_SPIKES:
@@ -56,7 +59,8 @@ def raster_data(leaders: Leaders) -> dict[str, Any]:
         "duration": max(recording.stop_s - origin, 1e-3),
         "leftOut": left_out.tolist(),
         "labels": recording.labels.tolist(),
-        "confirmed": leaders.confirmed,
+        "confirmed": result.confirmed if isinstance(result, Leaders) else [],
+        "array": _array(recording.positions),
         "classes": [[int(kind), *look] for kind, look in CLASSES.items()],
         "total": len(bursts),
         "bursts": {
@@ -69,3 +73,17 @@ def raster_data(leaders: Leaders) -> dict[str, Any]:
             "fromRest": from_rest(bursts)[numbers].astype(int).tolist(),
         },
     }
+
+
+def _array(positions: Floats | None) -> dict[str, Any] | None:
+    """The electrodes' places as small whole numbers, with -1 for a place that is not known."""
+    if positions is None:
+        return None
+    known = positions[np.isfinite(positions).all(axis=1)]
+    if not len(known) or not (extent := np.ptp(known, axis=0)).any():
+        return None
+    scale = _ARRAY_STEPS / extent.max()
+    places = np.rint((positions - known.min(axis=0)) * scale)
+    x, y = np.where(np.isfinite(places).all(axis=1), places.T, -1).astype(int).tolist()
+    size = (extent * scale).tolist()
+    return {"x": x, "y": y, "size": size, "spacing": usual_spacing(known) * scale}

@@ -117,15 +117,17 @@ def test_a_warning_is_said_once_with_its_wells(page, tmp_path):
 def test_the_raster_has_every_spike_and_steps_and_zooms(page, report):
     recording = small(11, culture_seed=1)
     assert open_recording(page, next(report.glob("pages/plate_DIV1?A2*"))) == recording.n_spikes
-    assert page.evaluate("[...spikes.time]") == pytest.approx(recording.times, abs=1e-5)
-    assert page.evaluate("[...spikes.row]") == recording.electrode_index.tolist()
-    for button in ("Whole recording", "Next burst", "Next burst", "Next burst", "Previous burst"):
+    assert page.evaluate("[...raster.spikes.time]") == pytest.approx(recording.times, abs=1e-5)
+    assert page.evaluate("[...raster.spikes.row]") == recording.electrode_index.tolist()
+    for button in ("Whole recording", *["Next episode"] * 3, "Previous episode"):
         page.get_by_role("button", name=button).click()
-    assert page.inner_text(".raster output").startswith("Burst 2 of 60")
-    shown, picture = page.evaluate("[view.from, view.to]"), page.evaluate("canvas.toDataURL()")
-    assert shown[0] < recording.metadata["planted_bursts"]["onset_s"][1] < shown[1] < shown[0] + 1
-    page.get_by_text("Zoom out").click()
-    assert page.evaluate("view.to") > shown[1] and page.evaluate("canvas.toDataURL()") != picture
+    assert page.inner_text(".raster output").startswith("Episode 2 of 60")
+    view, picture = page.evaluate("raster.view"), page.locator(".raster .spikes").screenshot()
+    onset_s = recording.metadata["planted_bursts"]["onset_s"][1]
+    assert view["from"] < onset_s < view["to"] < view["from"] + 1
+    page.get_by_role("button", name="Zoom out").click()
+    assert page.evaluate("raster.view.to") > view["to"]
+    assert page.locator(".raster .spikes").screenshot() != picture
 
 
 def test_the_table_sorts_and_an_electrode_can_be_picked(page, report):
