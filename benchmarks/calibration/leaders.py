@@ -4,7 +4,6 @@ python benchmarks/calibration/leaders.py [synthetic] [length] [strength] [real]
 """
 
 import sys
-from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -103,21 +102,31 @@ def by_length():
         print(table.groupby(key).agg({"cultures": "sum", "false": "sum", "power": "mean"}))
 
 
-def strength(seeds=100):
-    for settings in ({}, {"electrodes": 16, "background_hz": 1}, {"leaders": 0}):
-        settings["culture_seed"] = 1
-        for episodes in (60, 600):
-            make = partial(
-                ml.simulators.planted, burst_rate_hz=episodes / 900, **{"leaders": 1} | settings
+def strength(cultures=8, seeds=12):
+    """Leader strength at two counts, and the test of groups that differ only in burst rate."""
+    for settings in ({"leaders": 1}, {"leaders": 1, "electrodes": 16}, {"leaders": 0}):
+        rows = []
+        for episodes, culture, seed in product((60, 600), range(cultures), range(seeds)):
+            drawn = {"culture_seed": culture, "seed": 100 * culture + seed + 10 * episodes}
+            made = ml.simulators.planted(burst_rate_hz=episodes / 900, **drawn, **settings)
+            rows.append(
+                {"episodes": episodes, "culture": culture} | ml.find_leaders(made).summary()
             )
-            table = pd.DataFrame(
-                ml.find_leaders(make(seed=seed)).summary() for seed in range(seeds)
+        table = pd.DataFrame(rows)
+        usual = table.groupby("culture")["leader_strength"].transform("mean")
+        table["covered"] = usual.between(
+            table["leader_strength_low"], table["leader_strength_high"]
+        )
+        shown = table.groupby("episodes")[["leader_strength", "covered", "confirmed_share"]]
+        print(settings, shown.agg(["mean", "sem"]).round(3), sep="\n")
+        rng, rejected = np.random.default_rng(0), []
+        for _ in range(400):
+            drawn = table.groupby("episodes").sample(8, random_state=rng)
+            study = drawn.assign(group=drawn["episodes"], culture=range(len(drawn)))
+            rejected.append(
+                ml.compare_groups(study, "leader_strength").table["p_value"].item() <= 0.05
             )
-            value, low, high = (table[f"leader_strength{end}"] for end in ("", "_low", "_high"))
-            covered = ((low <= value.mean()) & (value.mean() <= high)).mean()
-            print(
-                settings, episodes, f"{value.mean():.3f} ± {value.sem():.3f}, covered {covered:.0%}"
-            )
+        print(f"groups of 8 differ in {np.mean(rejected):.1%}")
 
 
 def real_trials(recordings, repeats=3):

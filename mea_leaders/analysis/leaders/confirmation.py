@@ -50,8 +50,6 @@ class Evidence(NamedTuple):
     """For this electrode alone, with no correction for the others."""
     sharpness: float
     """The typical credit: 1 where the first spike is never in doubt."""
-    largest_baseline: Floats
-    """``expected_share`` before any hypothesis is ruled out, which takes many bursts."""
 
 
 class _Baselines(NamedTuple):
@@ -87,6 +85,19 @@ class LeaderTest:
         """The same test on only some of its bursts."""
         return LeaderTest(self.bursts, self._credits, chosen)
 
+    def plain_baseline(self) -> tuple[Floats, float]:
+        """Each electrode's share of the starts at rest or, if larger, of the bursts' activity.
+
+        Unlike ``expected_share`` it does not sharpen with more episodes. Also gives the number of
+        starts.
+        """
+        by_spikes, by_presence, _, starts = (
+            counts / (counts.sum() or 1) for counts in self._baselines
+        )
+        in_bursts = np.maximum(by_spikes, by_presence)
+        in_bursts += (1 - self._sharpness) / 2 * (starts - in_bursts)
+        return np.maximum(in_bursts, starts), float(self._baselines.quiet_starts.sum())
+
     def p_values(self) -> Floats:
         """Each electrode's p-value, corrected for all of them. NaN for one that never fired."""
         overall = self.evidence
@@ -116,8 +127,7 @@ class LeaderTest:
         opened = np.bincount(self._credits.electrode, credit, len(rest)).astype(np.float64)
         total = opened.sum()
         if total < 1e-9:
-            unknown = np.full(len(rest), np.nan)
-            return Evidence(0, opened, unknown, np.ones(len(rest)), 1.0, unknown)
+            return Evidence(0, opened, np.full(len(rest), np.nan), np.ones(len(rest)), 1.0)
         counts = _Baselines(*(baseline * rest for baseline in self._baselines))
         shares = _Baselines(*(count / (count.sum() or 1) for count in counts))
         # Credit that misses the true first spike goes about as often to a bystander as to a
@@ -126,7 +136,7 @@ class LeaderTest:
         between = np.maximum(shares.quiet_spikes, shares.quiet_starts)
         if between.any():
             in_bursts += (1 - self._sharpness) / 2 * (between - in_bursts)
-        expected = largest = np.maximum(in_bursts, between)
+        expected = np.maximum(in_bursts, between)
         sharpness = float((credit**2).sum() / total)
         if counts.quiet_starts.sum() >= _QUIET_RUNS_PER_BURST * total:
             ordinary = opened <= total * expected + 2 * np.sqrt(total * expected * sharpness)
@@ -137,7 +147,7 @@ class LeaderTest:
         absolute = min(SMALLEST_EXCESS, 1 / electrodes) * sharpness
         least = np.minimum(1, expected + np.maximum(absolute, SMALLEST_RELATIVE_EXCESS * expected))
         p = np.maximum(p, _p_values(opened, credit, least, least, ()) / electrodes)
-        return Evidence(round(total), opened, expected, p, sharpness, largest)
+        return Evidence(round(total), opened, expected, p, sharpness)
 
 
 def _p_values(

@@ -271,7 +271,7 @@ class Leaders(Result):
 
     @cached_property
     def _strength(self) -> tuple[float, ...]:
-        return leader_strength(self.bursts, self._evidence) if self._testable else (math.nan,) * 3
+        return leader_strength(self._test) if self._testable else (math.nan,) * 3
 
     @cached_property
     def _major(self) -> NDArray[np.bool_]:

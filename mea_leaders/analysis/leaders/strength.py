@@ -10,8 +10,7 @@ import math
 
 import numpy as np
 
-from mea_leaders.analysis.bursts.detection import Bursts
-from mea_leaders.analysis.leaders.confirmation import Evidence
+from mea_leaders.analysis.leaders.confirmation import LeaderTest
 from mea_leaders.analysis.leaders.openers import openers
 from mea_leaders.stats.jackknife import deviations
 from mea_leaders.utils.arrays import Floats
@@ -23,10 +22,11 @@ _LEVEL, _MOST_NAMED_BY_CHANCE = 0.1, 4
 _ROUNDINGS = 8
 
 
-def leader_strength(bursts: Bursts, evidence: Evidence) -> tuple[float, float, float]:
+def leader_strength(test: LeaderTest) -> tuple[float, float, float]:
     """The strength and the ends of its 95% jackknife interval. NaN with too few episodes."""
     from scipy.special import bdtrc, stdtrit
 
+    bursts, evidence = test.bursts, test.evidence
     if (n := evidence.n_bursts) < LEAST_EPISODES:
         return math.nan, math.nan, math.nan
     burst, electrode, credit = openers(bursts)
@@ -38,7 +38,8 @@ def leader_strength(bursts: Bursts, evidence: Evidence) -> tuple[float, float, f
     offsets = random_generator(bursts.seed, 9).random(n)[episode]
     hits = (offsets + np.arange(_ROUNDINGS)[:, None] / _ROUNDINGS) % 1 < hit_chance
     counts = np.array([np.bincount(electrode, row, len(candidates)) for row in hits], float)
-    expected = np.minimum(1, evidence.largest_baseline[candidates] * hit_chance.sum() / n)
+    baseline, starts = test.plain_baseline()
+    expected = np.minimum(1, baseline[candidates] * hit_chance.sum() / n)
 
     level = min(_LEVEL, _MOST_NAMED_BY_CHANCE / np.count_nonzero(bursts.recording.spike_counts))
     above = bdtrc(np.arange(NAMED_FROM)[:, None], NAMED_FROM, expected)
@@ -55,7 +56,12 @@ def leader_strength(bursts: Bursts, evidence: Evidence) -> tuple[float, float, f
     # Leaving an episode out takes one hit from each electrode that has one in it.
     loss = held_out_excess(counts - 1.0, n - 1) - held_out_excess(counts, n - 1)
     left_out = np.bincount(episode, (loss[:, electrode] * hits).mean(axis=0), n)
-    margin = float(stdtrit(n - 1, 0.975) * np.linalg.norm(deviations(left_out)))
+    # The baseline has a sampling error too, and counts as often as its electrode is named.
+    named = _chance_of_naming(counts, n, threshold).mean(axis=0)
+    variance = (
+        np.sum(deviations(left_out) ** 2) + named**2 @ (expected * hit_chance.sum() / n) / starts
+    )
+    margin = float(stdtrit(n - 1, 0.975) * np.sqrt(variance))
     low, high = np.clip([strength - margin, strength + margin], -1, 1).tolist()
     return min(strength, 1.0), low, high
 
