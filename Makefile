@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench columns record-release
+.PHONY: demo app test lint bench columns record-release
 
 demo: .venv/.installed
 	$(BIN)/mea-leaders report sample_data -o demo-report
+
+app: .venv/.installed
+	$(BIN)/mea-leaders app
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n auto -q

@@ -1,6 +1,7 @@
 """What the command says while it works. All of it goes to standard error."""
 
 import logging
+import os
 import re
 import sys
 import time
@@ -8,7 +9,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from mea_leaders.utils.progress import Progress
+from mea_leaders.utils.progress import INTERVAL_VARIABLE, Progress
 
 _QUIET_S = 10.0
 
@@ -67,10 +68,11 @@ def working(doing: str, *, analysing: bool = False) -> Iterator[Progress]:
 
 def _logged(doing: str) -> Progress:
     last = time.monotonic()
+    quiet_s = float(os.environ.get(INTERVAL_VARIABLE, _QUIET_S))
 
     def log(share: float) -> None:
         nonlocal last
-        if time.monotonic() - last >= _QUIET_S:
+        if time.monotonic() - last >= quiet_s:
             last = time.monotonic()
             say(f"{doing}: {share:.0%}")
 

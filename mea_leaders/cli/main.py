@@ -8,6 +8,7 @@ import typer
 
 from mea_leaders import __version__
 from mea_leaders.cli import compare, files, fit, report, simulate
+from mea_leaders.cli.app import app as open_app
 from mea_leaders.cli.console import say
 from mea_leaders.cli.options import with_shared_options
 from mea_leaders.parallel.outcome import Failure
@@ -25,6 +26,7 @@ app = typer.Typer(
 )
 for command in (
     report.report,
+    open_app,
     files.info,
     files.manifest,
     files.convert,
@@ -49,7 +51,7 @@ def _root(
 ) -> None:
     """Find the electrodes that start network bursts, in recordings and in simulations.
 
-    Start with: mea-leaders report FILE_OR_FOLDER
+    Start with: mea-leaders report FILE_OR_FOLDER, or mea-leaders app
     """
 
 

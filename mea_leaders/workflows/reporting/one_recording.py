@@ -123,7 +123,7 @@ def report_recording(
     epochs = _epochs(recording, params, settings)
     common = {}
     if outputs.common_params not in (None, params):
-        bursts = _bursts(recording, outputs.common_params, settings)
+        bursts = bursts_under(recording, outputs.common_params, settings)
         summary = activity_statistics(bursts).summary() | find_episodes(bursts).summary()
         common = {name: plain(summary[name]) for name in BY_DEFINITION}
     routed = bool(recording.metadata.get("selected_electrodes"))
@@ -159,7 +159,8 @@ def _answer(episodes: Episodes, leaders: Leaders, origins: Origins) -> str:
     return " ".join(sentences)
 
 
-def _bursts(recording: Recording, params: Any, settings: Settings) -> Bursts:
+def bursts_under(recording: Recording, params: Any, settings: Settings) -> Bursts:
+    """The bursts, grouped into episodes as the settings ask."""
     quiet = None if settings.min_quiet_ms is None else settings.min_quiet_ms * pq.ms
     bursts = find_bursts(recording, params, min_quiet=quiet, seed=settings.seed)
     gap = "auto" if settings.episode_gap_ms is None else settings.episode_gap_ms * pq.ms
@@ -167,7 +168,7 @@ def _bursts(recording: Recording, params: Any, settings: Settings) -> Bursts:
 
 
 def _leaders(recording: Recording, params: BurstParams, settings: Settings) -> Leaders:
-    return find_leaders(_bursts(recording, params, settings), score=settings.score)
+    return find_leaders(bursts_under(recording, params, settings), score=settings.score)
 
 
 def _warnings(leaders: Leaders, settings: Settings) -> list[str]:

@@ -65,9 +65,9 @@ function episodePlayer(figure, onTime) {
     }
     if (background?.width !== canvas.width) {
       x.forEach((_, row) => dot(row, "#dde2e6", 1));
-      background = pen.getImageData(0, 0, canvas.width, canvas.height);
-    }
-    pen.putImageData(background, 0, 0);
+      background = Object.assign(document.createElement("canvas"), { width: canvas.width, height: canvas.height });
+      background.getContext("2d").drawImage(canvas, 0, 0);
+    } else pen.drawImage(background, 0, 0, width, height);
 
     const share = slider.value / slider.max, now = timeAt(share), start = data.episodes.start[episode];
     const glow = now - timeAt(share - 0.08), colors = Object.fromEntries(data.classes.map(([kind, , color]) => [kind, color]));
