@@ -26,6 +26,8 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     for folder in ("io", "sample_data", "simulators"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     monkeypatch.chdir(tmp_path)
+    if "import spikeinterface" in page.read_text("utf-8"):
+        pytest.importorskip("spikeinterface")
     names = {}
     for language, text in blocks(page):
         if language == "python":

@@ -30,7 +30,7 @@ def electrode_table(electrodes: pd.DataFrame | Iterable[object]) -> pd.DataFrame
     else:
         table = pd.DataFrame(index=list(electrodes))
     table.index = pd.Index([str(label) for label in table.index.tolist()], name="electrode")
-    table.columns = pd.Index([str(column) for column in table.columns])
+    table.columns = pd.Index([str(column) for column in table.columns.tolist()])
     if table.index.has_duplicates:
         label = table.index[table.index.duplicated()][0]
         raise ParameterError(f'two electrodes are labelled "{label}". Labels must be unique.')

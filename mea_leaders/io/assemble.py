@@ -96,22 +96,16 @@ def _settle_wells(found: Findings) -> None:
         is_other = np.array([bool(_IN_NO_WELL.fullmatch(label)) for label in labels], dtype=bool)
         kept = [label for label, other in zip(labels, is_other, strict=True) if not other]
         if is_other.any() and wells.plate_table(kept) is not None:
-            others = join([label for label in labels if label not in kept], most=4)
+            named = join([label for label in labels if label not in kept], most=4)
             spikes = count(found.drop_electrodes(is_other), "spike")
-            found.note("left_out", f"Channels in no well are left out, with {spikes}: {others}.")
+            found.note("left_out", f"Channels in no well are left out, with {spikes}: {named}.")
             labels = kept
     table = found.electrodes
-    # A NIX or NWB file may hold anything in a column, and wells are text or whole numbers.
-    columns = {
-        str(name): labels_of(column.to_numpy())
-        for name, column in table.items()
-        if name not in ("site", "x_um", "y_um")
-    }
+    others = [name for name in table if name not in ("site", "x_um", "y_um")]
+    columns = {str(name): labels_of(table[name].to_numpy()) for name in others}
     in_columns = wells.wells_in_columns(columns, labels)
-    if (
-        "site" in table
-        and (sites := wells.plate_table(labels_of(table["site"].to_numpy()))) is not None
-    ):
+    sites = wells.plate_table(labels_of(table["site"].to_numpy())) if "site" in table else None
+    if sites is not None:
         table = table.assign(site=sites.index, well=sites["well"].to_numpy())
         in_columns = in_columns or table["well"].tolist()
     if (plate := wells.plate_table(labels)) is not None:

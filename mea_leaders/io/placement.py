@@ -28,8 +28,8 @@ def _plain(label: str) -> str:
 
 def _sites(recording: Recording) -> list[str]:
     """The label of each row's electrode, which sorted units share."""
-    table = recording.electrodes
-    return [str(site) for site in table.get("site", table.index)]
+    table = recording._electrodes  # The public one is a copy, which a plate makes costly.
+    return [str(site) for site in table.get("site", table.index).tolist()]
 
 
 def place(

@@ -87,7 +87,7 @@ def rebuilt(recording: Recording, index: Index, electrodes: pd.DataFrame, why: N
 def with_spike_notes(recording: Recording) -> Recording:
     """The recording with notes on its sorted units, its repeated spikes and doubtful timing."""
     notes = []
-    table, times, index = recording.electrodes, recording.times, recording.electrode_index
+    table, times, index = recording._electrodes, recording.times, recording.electrode_index
     if "site" in table and table["site"].dropna().duplicated().any():
         sentence = (
             "Sorted units are kept apart, each as an electrode. Pass --pool-units to merge those "

@@ -7,6 +7,7 @@ those of several wells and could be something else, the file is refused.
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import pandas as pd
@@ -49,6 +50,7 @@ class PlateLabel(NamedTuple):
     prefix: str
 
 
+@lru_cache(maxsize=4096)
 def parse_label(text: str) -> PlateLabel | None:
     """The parts of a label that names a well and an electrode, in any usual spelling."""
     match = len(text) <= 80 and (_WELL_FIRST.fullmatch(text) or _WELL_LAST.fullmatch(text))
