@@ -13,6 +13,7 @@ from harness import RECORDINGS, Row, best_times, show
 import mea_leaders as ml
 
 PLATE = RECORDINGS / "epa-plate" / "ON_20131113_MW1007-53_DIV27_001.h5"
+SCREEN = RECORDINGS / "epa-endpoints" / "ON_20140205_MW1007-26_DIV12_00_001.h5"
 
 
 def read_and_sort(folder):
@@ -59,6 +60,18 @@ def pages():
     return Row.at_most("A 48-well plate's full report", "its tables alone", 10, *times)
 
 
+def endpoints():
+    """On a plate with doses, so that the time includes the curves of every endpoint."""
+    names = ("epa", "epa-2014", "axion")
+    jobs = (partial(report, SCREEN, tables_only=True, endpoints=name) for name in (None, *names))
+    alone, *times = best_times(*jobs)
+    work = "A 48-well screen's tables with `--endpoints {}`"
+    return [
+        Row.at_most(work.format(name), "its tables alone", 1.5, time, alone)
+        for name, time in zip(names, times, strict=True)
+    ]
+
+
 def workers(recordings=240):
     with tempfile.TemporaryDirectory() as study:
         for n in range(recordings):
@@ -83,7 +96,11 @@ def start():
 
 
 def run() -> list[Row]:
-    return [*([tables(), pages()] if RECORDINGS.is_dir() else []), *workers(), start()]
+    return [
+        *([tables(), pages(), *endpoints()] if RECORDINGS.is_dir() else []),
+        *workers(),
+        start(),
+    ]
 
 
 if __name__ == "__main__":

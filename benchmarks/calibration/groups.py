@@ -9,15 +9,16 @@ from scipy.stats import ttest_ind
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 
 from mea_leaders.analysis.groups.comparison import compare_groups
+from support.screens import drawn_plates
 from support.studies import drawn_study
 
 STUDIES, AT_ONCE = 2000, 50
 
 
-def run(name, **design):
+def run(name, draw=drawn_study, **design):
     rng, rows, naive = np.random.default_rng(0), [], []
     for _ in range(STUDIES // AT_ONCE):
-        study, measures = drawn_study(rng, measures=AT_ONCE, **design)
+        study, measures = draw(rng, measures=AT_ONCE, **design)
         rows += compare_groups(study, measures).table.itertuples()
         sides = [side[measures] for _, side in study.groupby(["group", "condition"])]
         naive += list(ttest_ind(*sides, equal_var=False).pvalue)
@@ -39,3 +40,6 @@ if __name__ == "__main__":
     run("effect of 2 SD, 6 and 6", effect=2)
     run("effect of 2 SD, one group recorded older", effect=2, older=2)
     run("effect of 1 SD, 6 paired", effect=1, paired=True)
+    run("no effect, 3 plates with uneven groups", drawn_plates, wells=[(8, 2), (2, 8), (4, 4)])
+    run("no effect, 4 plates with 1 treated well each", drawn_plates, wells=[(6, 1)] * 4)
+    run("no effect, each group on 3 plates of its own", drawn_plates, wells=[(6, 0), (0, 6)] * 3)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mea_leaders.analysis.screens.potency import DoseResponse
+from mea_leaders.analysis.screens.potency import DoseResponse, hit_limits
 from mea_leaders.core.doses import convert_dose
 from mea_leaders.plot.chart.draw import draw
 from mea_leaders.plot.chart.model import (
@@ -37,8 +37,8 @@ def curve_chart(
     """``label`` names the measure, in place of its column's name."""
     label = label or measure
     caption = (
-        "Dots are wells, with the controls in grey. A hit passes a dotted line and gets a curve. "
-        "The bar is the AC50's 95% interval."
+        "Dots are wells, with the controls (dose 0) in grey. A hit passes a dotted line and gets a "
+        "curve. The bar is the AC50's 95% interval."
     )
     row = result.table.iloc[list(result.series).index((compound, measure))]
     doses, responses, curve = result.series[compound, measure]
@@ -48,8 +48,7 @@ def curve_chart(
     lowest, highest = doses[is_dosed].min(), doses.max()
     # A logarithmic axis has no 0, so the controls stand to the left of the lowest dose.
     beside = lowest / 10 * 2 ** np.linspace(-0.5, 0.5, np.count_nonzero(~is_dosed))
-    limits = [100 - row["cutoff"], 100 + row["cutoff"]]
-    layers: list[Layer] = [Rule(y=limit) for limit in limits if limit > min(0, responses.min())]
+    layers: list[Layer] = [Rule(y=100 + c) for c in hit_limits(row["cutoff"]) if not math.isnan(c)]
     if curve:
         smooth = np.geomspace(lowest / 4, highest, 60)
         layers.append(Line(smooth, curve(smooth), color=BLACK))
@@ -92,16 +91,16 @@ def potency_chart(
         caption,
         Axis(names=names),
         Axis(names=list(labels.values()), reverse=True),
-        [Heatmap(potency, [[_cell_text(cell) for cell in line] for line in cells])],
+        [Heatmap(potency, [[_cell_text(cell, result) for cell in line] for line in cells])],
         ColorScale("log10 AC50", low, high, "viridis"),
     )
 
 
-def _cell_text(row: Any) -> str:
-    if pd.isna(row.hit):
-        return "–"
-    arrow = "↑" if row.top > 0 else "↓"
-    return arrow + ("" if math.isnan(row.shown) else _dose(row.shown)) if row.hit else ""
+def _cell_text(row: Any, result: DoseResponse) -> str:
+    if (curve := result.series[row.compound, row.measure].curve) is None:
+        return "–" if pd.isna(row.hit) else ""
+    arrows = "".join("↑" if up else "↓" for up in curve.rises)
+    return arrows + ("" if math.isnan(row.shown) else _dose(row.shown))
 
 
 def _dose(value: float) -> str:

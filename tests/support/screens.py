@@ -1,4 +1,4 @@
-"""Simulated screens: as tables like ``recordings.csv``, and as plates of spikes."""
+"""Simulated screens, as tables like ``recordings.csv``."""
 
 import numpy as np
 import pandas as pd
@@ -36,3 +36,18 @@ def drawn_screen(
         for name, v in (("baseline", before), ("treated", after))
     ]
     return pd.concat(parts, ignore_index=True), names
+
+
+def drawn_plates(rng, wells, *, measures=1, effect=0.0):
+    """Two groups on plates that differ twice as much as their wells do, and the measures' names.
+
+    ``wells`` has the number of control wells and of treated wells on each plate.
+    """
+    rows = [(p, g) for p, sizes in enumerate(wells) for g in (0, 1) for _ in range(sizes[g])]
+    plate, treated = np.array(rows).T
+    values = rng.normal(size=(len(rows), measures)) + effect * treated[:, None]
+    values += rng.normal(0, 2, (len(wells), measures))[plate]
+    names = [f"m{number}" for number in range(measures)]
+    design = {"culture": range(len(rows)), "plate": plate, "condition": ""}
+    design["group"] = np.where(treated, "drug", "control")
+    return pd.DataFrame(design).join(pd.DataFrame(values, columns=names)), names

@@ -108,13 +108,19 @@ def treatment_levels(design: pd.DataFrame) -> pd.Series:
             if names_dose := [g for g in groups.unique() if treatment_in(g).dose is not None]:
                 levels[rows.index] = groups.mask(groups.isin(names_dose), names_dose[0])
             else:
-                parts = [compound, dose_text(dose, unit)] if dose >= 0 else [compound]
-                levels[rows.index] = [
-                    " ".join([g, *(p for p in parts if p not in g)]) for g in groups
-                ]
+                levels[rows.index] = [_with_dose(group, compound, dose, unit) for group in groups]
     by_culture = levels.groupby(treated["culture"])
     lasting = by_culture.first()[by_culture.nunique() == 1]
     return design["culture"].map(lasting).fillna(design["group"]).astype(object)
+
+
+def _with_dose(group: str, compound: str, dose: float, unit: str) -> str:
+    """A group's name with what it does not yet say of its treatment."""
+    name = group if compound.casefold() in group.casefold() else f"{group} {compound}"
+    if dose >= 0:
+        name = name if name == compound else name.removesuffix(f" {dose:g}")
+        name += f" {dose_text(dose, unit)}"
+    return name.strip()
 
 
 def numbers_in(table: pd.DataFrame, column: str) -> Floats:

@@ -76,7 +76,7 @@ def well_averages(well: Recording, electrodes: int) -> dict[str, float]:
         len(active),
         mean_of(np.array([len(train) / duration_s for train in active])),
         int(bursts.sum()),
-        np.count_nonzero(bursts),
+        int(np.count_nonzero(bursts)),
         *(moment(measure) for measure in burst_measures for moment in (mean_of, sd_of)),
         *_network_bursts(well, electrodes, duration_s, slack),
     ]

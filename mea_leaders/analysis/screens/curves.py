@@ -40,6 +40,12 @@ class Curve(NamedTuple):
     """The response at dose 0."""
     plateau: float
 
+    @property
+    def rises(self) -> tuple[bool, ...]:
+        """Whether it goes up, for each of its one or two parts."""
+        first = bool(self.plateau > self.level)
+        return (first,) if self.model == "hill" else (first, not first)
+
     def __call__(self, doses: ArrayLike) -> Floats:
         untouched, changed = _bases(self.model, np.array([self.shape]), _logarithms(doses))
         return self.level * untouched[0] + self.plateau * changed[0]
@@ -265,7 +271,7 @@ class TrendTest:
         self._shuffles[0] = np.arange(len(strata))
 
     def p_value(self, responses: Floats) -> float:
-        # One well at ten times the controls would otherwise drown all the others.
-        bounded = responses[self._order].clip(-100, 300)
+        # Rates scatter upwards, and a few high wells would otherwise drown the silenced ones.
+        bounded = (np.sign(responses) * np.sqrt(np.minimum(np.abs(responses), 400)))[self._order]
         statistics = np.abs(self._patterns @ bounded[self._shuffles].T).max(axis=0)
         return float(np.mean(statistics >= statistics[0] - 1e-9))

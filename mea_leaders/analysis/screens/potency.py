@@ -45,13 +45,13 @@ POTENCY_COLUMNS = (
     Column("dose_unit", "Unit", "That of the AC50."),
     Column("top", "Top", "A hit's fitted change from the controls; -100 is silence.", "%"),
     Column("hill", "Hill slope", "The steepness of the curve at the AC50.", range=(0.29, 8.01)),
-    Column("cutoff", "Cutoff", "The change that a hit must exceed: 3 SDs of the controls.", "%"),
+    Column("cutoff", "Cutoff", "The change that a hit must exceed; for a fall, at most 90.", "%"),
     Column("p_value", "p", "Permutation test of a trend with the dose, not adjusted.", range=SHARE),
     Column("notes", "Notes", "Why there is no hit or no AC50, and whether the curve turns back."),
 )  # fmt: skip
 """The columns of ``dose_response.csv``."""
 
-_LEAST_CONTROLS, _LEAST_CUTOFF = 3, 10.0
+_LEAST_CONTROLS, _LEAST_CUTOFF, _FALL_THAT_COUNTS = 3, 10.0, 90.0
 _MAD_TO_SD = 1.4826
 
 
@@ -100,13 +100,19 @@ class DoseResponse:
         if tested.empty:
             return f"No dose-response could be tested. {self.table['notes'].mode().iloc[0]}"
         hits = tested[tested["hit"].astype(bool)]
-        per_compound = hits["compound"].value_counts().items()
-        listed = join([f"{compound} ({n})" for compound, n in per_compound], most=6)
-        return (
+        sentences = [
             f"Dose-response: {count(len(hits), 'hit')} among {count(len(tested), 'curve')} of "
             f"{count(tested['compound'].nunique(), 'compound')}, where chance would give at most "
-            f"{ALPHA * len(tested):.1f} on average." + f" The hits are of {listed}." * bool(listed)
-        )
+            f"{ALPHA * len(tested):.1f} on average."
+        ]
+        by_course: dict[str, list[str]] = {}
+        for compound in hits.loc[hits["measure"] == "spike_rate_hz", "compound"]:
+            if curve := self.series[compound, "spike_rate_hz"].curve:
+                course = " and then ".join("rises" if up else "falls" for up in curve.rises)
+                by_course.setdefault(course, []).append(compound)
+        for course, compounds in sorted(by_course.items()):
+            sentences.append(f"The firing rate {course} with {join(compounds, most=6)}.")
+        return " ".join(sentences)
 
 
 def dose_response(
@@ -263,21 +269,37 @@ def _call(doses: Floats, responses: Floats, cutoff: float, p_value: float, unit:
     if p_value > ALPHA:
         return _Call(False, "No clear trend with the dose.", p_value)
     weak = "There is a trend, but the change is within the controls' spread."
-    weak += " That is so wide that even silence would be." * int(cutoff >= 100)
-    if np.abs(changes).max() <= cutoff:
+    if not _is_beyond(changes, cutoff).any():
         return _Call(False, weak, p_value)
     fits = [fit_curve("hill", doses, responses)]
     for model, direction in _turns(changes, cutoff):
         fit = fit_curve(model, doses, responses)
-        if direction * _top(fit.curve, tested) > cutoff:
+        # One odd well at a low dose must not hide a fall to silence at the high ones.
+        wells = responses[doses > 0] - 100
+        is_repeated = np.count_nonzero(_is_beyond(wells[direction * wells > 0], cutoff)) > 1
+        if (
+            is_repeated
+            and fit.curve.rises[0] == (direction > 0)
+            and _is_beyond(_top(fit.curve, tested), cutoff)
+        ):
             fits.append(fit)
     best = min(fits, key=lambda fit: fit.aic)
     if constant_aic(responses) <= best.aic:
         return _Call(False, "A constant fits as well as a curve.", p_value)
     top = _top(best.curve, tested)
-    if min(abs(top), (np.sign(top) * changes).max()) <= cutoff:
+    if not (_is_beyond(top, cutoff) and _is_beyond(changes[top * changes > 0], cutoff).any()):
         return _Call(False, weak, p_value)
     return _with_potency(_Call(True, "", p_value, top, curve=best.curve), best, tested, unit)
+
+
+def hit_limits(cutoff: float) -> tuple[float, float]:
+    """The changes beyond which there is a hit. However controls vary, near silence is beyond."""
+    return -min(cutoff, _FALL_THAT_COUNTS), cutoff
+
+
+def _is_beyond(changes: Floats | float, cutoff: float) -> np.ndarray:
+    low, high = hit_limits(cutoff)
+    return np.less(changes, low) | np.greater(changes, high)
 
 
 def _turns(changes: Floats, cutoff: float) -> list[tuple[Model, float]]:
@@ -285,7 +307,7 @@ def _turns(changes: Floats, cutoff: float) -> list[tuple[Model, float]]:
 
     They need a dose whose median is beyond the cutoff, and a higher one that is back by as much.
     """
-    first = np.argmax(np.abs(changes) > cutoff)
+    first = np.argmax(_is_beyond(changes, cutoff))
     direction = float(np.sign(changes[first]))
     onward = direction * changes[first:]
     if (np.maximum.accumulate(onward) - onward).max() <= cutoff:
@@ -311,7 +333,7 @@ def _with_potency(hit: _Call, fit: Fit, tested: Floats, unit: str) -> _Call:
         notes.append(f"The change turns back near {turn}; the numbers are of its first part.")
     if ac50 < tested[0]:
         notes.append(f"No AC50: the lowest dose, {dose_text(tested[0], unit)}, is already past it.")
-    elif ac50 > tested[-1] or math.isnan(fit.high):
+    elif ac50 > tested[-1] or math.isnan(fit.high) or _only_begun(curve, tested):
         notes.append(f"No AC50: the curve has not levelled off by {dose_text(tested[-1], unit)}.")
     elif math.isnan(fit.low):
         notes.append("No AC50: the doses do not show where the change begins.")
@@ -319,6 +341,13 @@ def _with_potency(hit: _Call, fit: Fit, tested: Floats, unit: str) -> _Call:
         top = 100 * (curve.plateau / curve.level - 1) if curve.model == "hill" else hit.top
         hit = hit._replace(ac50=ac50, ac50_low=fit.low, ac50_high=fit.high, hill=hill, top=top)
     return hit._replace(notes=" ".join(notes))
+
+
+def _only_begun(curve: Curve, tested: Floats) -> bool:
+    """Whether only the highest dose shows the change, and leaves room for more."""
+    second_highest, highest = curve(tested[-2:])
+    is_alone = abs(second_highest - curve.level) < 0.1 * abs(highest - curve.level)
+    return bool(curve.model == "hill" and is_alone and highest > 0.1 * curve.level)
 
 
 def _caveats(call: _Call, valueless: int, is_cumulative: bool) -> Iterator[str]:

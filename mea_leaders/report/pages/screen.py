@@ -12,7 +12,7 @@ from mea_leaders.report.pages.page import Link, Page, Section, Table, drawn, slu
 from mea_leaders.report.study_results import StudyResults
 
 _RATE, _RATE_LABEL = "spike_rate_hz", "firing rate"
-_MOST_CURVES, _MAP_COMPOUNDS, _MAP_MEASURES = 6, 6, 14
+_MOST_CURVES, _MAP_COMPOUNDS, _MAP_MEASURES = 5, 6, 18
 _MAPS = Link("Potency and plate maps", "pages/screen.html")
 _TRAIL = [Link("Overview", "../index.html")]
 

@@ -134,12 +134,13 @@ def test_the_current_rules_stop_after_900_seconds():
     assert found.at[0, "meanfiringrate"] == pytest.approx(900 / 899)
 
 
-def test_the_report_writes_them(tmp_path, capsys):
+@pytest.mark.parametrize("name", ["epa", "epa-2014", "axion"])
+def test_the_report_writes_them(name, tmp_path, capsys):
     ml.save(recording := small(), path := tmp_path / "dish.h5")
     arguments = "report", path, "-o", tmp_path / "out", "--jobs", 1, "--endpoints"
-    assert run(capsys, *arguments, "epa").status == 0
-    written = table(tmp_path / "out", "endpoints")
-    assert list(written)[:3] == ["recording", "well", "meanfiringrate"]
-    assert written.at[0, "r"] == pytest.approx(ml.endpoints(recording, "epa").at[0, "r"])
+    assert run(capsys, *arguments, name).status == 0
+    written, expected = table(tmp_path / "out", "endpoints"), ml.endpoints(recording, name)
+    assert list(written) == ["recording", *expected]
+    np.testing.assert_allclose(written.iloc[:, 2:], expected.iloc[:, 1:], rtol=1e-8)
     assert pd.read_excel(tmp_path / "out/report.xlsx", "endpoints").shape == written.shape
     assert "epa-2014" in run(capsys, *arguments, "epa2014").err
