@@ -93,8 +93,8 @@ def _parameters(
         title,
         [
             "One parameter can make up for another, so a recording says more about some products "
-            "of them than about each. A range holds the values at which the model fits about as "
-            "well.",
+            "of them than about each. A range spans the simulations that had at most twice the "
+            "misfit of the best.",
             "No product of up to four parameters is constrained." * combinations.empty,
             "These are values of a small model whose other parameters were held fixed. They are "
             "not measurements of the culture's synapses.",

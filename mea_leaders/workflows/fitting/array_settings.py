@@ -34,8 +34,10 @@ def corrected(target: Target, array: Values, found: Floats) -> Values:
     unevenness = _unevenness(target, array.get(UNEVEN.name, 0), found)
     gain = _gain(array) * min(inside / has_inside, 3)
     change = _gain(_settings(target, gain, 0, unevenness)) / _gain(array)
-    true_outside = max(has_outside - array[FALSE.name] * _kept(array), 0)
-    return _settings(target, gain, outside - change * true_outside, unevenness)
+    # What is beyond the false spikes is the network's, and changes with the gain. It is below zero
+    # where more false spikes were lost in episodes.
+    beyond = has_outside - array[FALSE.name] * _kept(array)
+    return _settings(target, gain, outside - beyond * (change if beyond > 0 else 1), unevenness)
 
 
 def _inside_and_outside(target: Target, values: Floats | None = None) -> tuple[float, float]:

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mea_leaders.utils.arrays import Floats
-from mea_leaders.workflows.fitting.ranges import Posterior
-from mea_leaders.workflows.fitting.space import Values
+from mea_leaders.workflows.fitting.space import Free
 
 COLUMNS = ("value", "low", "high", "narrowing")
 
@@ -26,25 +25,23 @@ _WIDEST_FACTOR = 10
 _LEAST_NEW = 0.7
 
 
-def constrained_products(posterior: Posterior | None, best: Values) -> pd.DataFrame:
-    """By ``combination``: its fitted ``value``, its ``low`` and ``high``, and its ``narrowing``."""
-    rows: dict[str, tuple[float, ...]] = {}
-    if posterior is not None:
-        rows = dict(_products(posterior, best))
+def constrained_products(accepted: Floats | None, free: Sequence[Free]) -> pd.DataFrame:
+    """By ``combination``: its fitted ``value``, its ``low`` and ``high``, and its ``narrowing``.
+
+    ``accepted`` is what ``accepted_places`` gives.
+    """
+    rows = {} if accepted is None else dict(_products(accepted, free))
     table = pd.DataFrame(list(rows.values()), list(rows), list(COLUMNS), dtype=float)
     return table.rename_axis("combination")
 
 
-def _products(posterior: Posterior, best: Values) -> Iterator[tuple[str, tuple[float, ...]]]:
+def _products(accepted: Floats, every: Sequence[Free]) -> Iterator[tuple[str, tuple[float, ...]]]:
     # A parameter that can be zero has no logarithm.
-    usable = [row for row, free in enumerate(posterior.free) if not free.offset]
-    free = [posterior.free[row] for row in usable]
+    usable = [row for row, each in enumerate(every) if not each.offset]
+    free = [every[row] for row in usable]
     lowest, highest = np.log([(each.low, each.high) for each in free]).T
-    samples, as_good = (
-        lowest + places[:, usable] * (highest - lowest)
-        for places in (posterior.samples, posterior.as_good)
-    )
-    fitted, covariance = np.log([best[each.name] for each in free]), np.cov(samples.T)
+    logarithms = lowest + accepted[:, usable] * (highest - lowest)
+    covariance = np.cov(logarithms.T)
     spread = np.sqrt(np.diag(covariance))
 
     powers = np.array(list(_powers(len(free))))
@@ -57,10 +54,11 @@ def _products(posterior: Posterior, best: Values) -> Iterator[tuple[str, tuple[f
         new = direction - reported.T @ (reported @ direction)
         if narrowing[row] < _LEAST_NARROWING or np.linalg.norm(new) < _LEAST_NEW:
             continue
-        low, high = np.exp(posterior.interval(samples @ powers[row], as_good @ powers[row]))
+        products = np.exp(logarithms @ powers[row])
+        low, high = products.min(), products.max()
         if high > _WIDEST_FACTOR * low:
             continue
-        values = np.exp(fitted @ powers[row]), low, high, narrowing[row]
+        values = products[0], low, high, narrowing[row]
         name = _name([each.name for each in free], powers[row])
         yield name, tuple(float(f"{value:.3g}") for value in values)
         reported = np.vstack([reported, new / np.linalg.norm(new)])

@@ -29,7 +29,7 @@ from mea_leaders.workflows.fitting.combinations import constrained_products
 from mea_leaders.workflows.fitting.evaluation import settings_of
 from mea_leaders.workflows.fitting.evaluator import Evaluator
 from mea_leaders.workflows.fitting.measures import measured
-from mea_leaders.workflows.fitting.ranges import parameter_ranges, sample_posterior
+from mea_leaders.workflows.fitting.ranges import accepted_places, parameter_ranges
 from mea_leaders.workflows.fitting.result import Fit, measure_table, parameter_table, quality_of
 from mea_leaders.workflows.fitting.search import search
 from mea_leaders.workflows.fitting.space import SPACES, Values
@@ -119,8 +119,8 @@ def fit_lif(
 
         with executor(jobs, scheduler) as pool:
             evaluator = Evaluator(target, budget, seed, pool, output, progress)
-            best, expected = search(evaluator)
-            posterior = sample_posterior(evaluator, best, expected)
+            best = search(evaluator)
+            accepted = accepted_places(evaluator, best)
 
         config = _write_setup(output, target, best, seed)
         simulated = target.space.simulate(config=output.files[fit_page.SETUP])
@@ -130,16 +130,17 @@ def fit_lif(
         )
         quality = quality_of(measures, simulated, comparison)
         if quality == "poor":
-            posterior = None
-        elif posterior is None:
+            accepted = None
+        elif accepted is None:
             notes.append(
-                "Too few simulations near the fit burst like it to give the parameters' ranges. "
-                "Raise --budget."
+                "Too few simulations around the fit did about as well to give the parameters' "
+                "ranges. Raise --budget."
             )
-        ranges = None if posterior is None else parameter_ranges(posterior)
+        free = target.space.network
+        ranges = None if accepted is None else parameter_ranges(accepted, free)
         fit = Fit(
             table=parameter_table(target.space, best, ranges),
-            combinations=constrained_products(posterior, best),
+            combinations=constrained_products(accepted, free),
             measures=measures,
             trials=_trial_table(evaluator),
             quality=quality,

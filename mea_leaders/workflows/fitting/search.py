@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from mea_leaders.utils.arrays import Floats
 from mea_leaders.workflows.fitting.evaluation import standard_run
 from mea_leaders.workflows.fitting.evaluator import Evaluation, Evaluator
 from mea_leaders.workflows.fitting.space import HEARD, SearchSpace, Values, places_of, values_at
 
 # The share of the budget that is spent by the end of each step.
-_SCREENED, _COMPARED, _SEARCHED, _CHOSEN = 0.08, 0.26, 0.54, 0.66
+_SCREENED, _COMPARED, _SEARCHED, _CHOSEN = 0.08, 0.28, 0.62, 0.72
 _POPULATION = 12
 _MOST_RUNS, _LEAST_GENERATIONS = 3, 6
 _FINALISTS, _LONG = 6, 4
 
 
-def search(evaluator: Evaluator) -> tuple[Values, Floats]:
-    """The best values found, the array's too, and their mean measures over long runs."""
+def search(evaluator: Evaluator) -> Values:
+    """The best values found, the array's too."""
     rng = np.random.default_rng([evaluator.seed, 2])
     screened = _screen(evaluator, rng)
     generations = (
@@ -92,7 +91,7 @@ def _advance(evaluator: Evaluator, runs: Sequence[_CmaRun], until: float) -> Non
             run.history.append(scores)
 
 
-def _choose(evaluator: Evaluator, centres: list[Values]) -> tuple[Values, Floats]:
+def _choose(evaluator: Evaluator, centres: list[Values]) -> Values:
     """The lowest misfit of a short run is partly luck, so finalists must repeat it in long ones.
 
     After the first of those their arrays are fixed, as they will be in the set-up file.
@@ -116,7 +115,7 @@ def _choose(evaluator: Evaluator, centres: list[Values]) -> tuple[Values, Floats
             field[place % len(field)].append(each)
         field.sort(key=lambda past: float(np.mean([each.misfit for each in past[1:]])))
         if len(field) <= 2:
-            return field[0][0].values, np.mean([each.measures for each in field[0][1:]], axis=0)
+            return field[0][0].values
 
 
 def _best(evaluated: Sequence[Evaluation]) -> list[Evaluation]:

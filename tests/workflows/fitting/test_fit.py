@@ -137,7 +137,8 @@ def test_an_uneven_array_is_solved_for():
     array = {"mea_neurons": 4, "mea_unevenness": 1.5, "mea_false_hz": 0.5}
     real = ml.simulators.reverberating(mea="mcs-8x8", duration=200 * pq.s, **array)
     target = prepare(real, "auto", False, 0, "reverberating")[1]
-    outcome = evaluate(Candidate(target, {}, network_seed=0, seed=9))
+    # Dead time hides much of the gain, so it takes the further corrections of a long run.
+    outcome = evaluate(Candidate(target, {}, network_seed=0, seed=9, length=2))
     assert {name: outcome.values[name] for name in array} == pytest.approx(array, rel=0.25)
 
 

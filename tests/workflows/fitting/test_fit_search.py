@@ -13,12 +13,7 @@ from mea_leaders.workflows.fitting.combinations import constrained_products
 from mea_leaders.workflows.fitting.evaluation import Outcome
 from mea_leaders.workflows.fitting.evaluator import Evaluator
 from mea_leaders.workflows.fitting.measures import chosen_measures, misfit
-from mea_leaders.workflows.fitting.ranges import (
-    Posterior,
-    _walk,
-    parameter_ranges,
-    sample_posterior,
-)
+from mea_leaders.workflows.fitting.ranges import accepted_places, parameter_ranges
 from mea_leaders.workflows.fitting.search import search
 from mea_leaders.workflows.fitting.space import SPACES, places_of, values_at
 from mea_leaders.workflows.fitting.target import Target
@@ -70,10 +65,10 @@ def wanted():
 def test_the_search_finds_a_distant_optimum_within_its_budget(tmp_path, wanted):
     shares, state = [], np.random.get_state()[1].copy()  # noqa: NPY002
     evaluator = toy_evaluator(tmp_path, wanted, budget=1200, progress=shares.append)
-    best, expected = search(evaluator)
+    best = search(evaluator)
     assert min(each.misfit for each in evaluator.history[:4]) > 1
-    assert evaluator.target.misfit(expected) < 0.1
-    sample_posterior(evaluator, best, expected)
+    assert np.median([each.misfit for each in evaluator.history if each.values == best]) < 0.15
+    accepted_places(evaluator, best)
     assert 1200 <= evaluator.spent < 1250
     assert np.diff(shares).min() >= 0 and shares[-1] > 0.95
     assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
@@ -81,15 +76,13 @@ def test_the_search_finds_a_distant_optimum_within_its_budget(tmp_path, wanted):
 
 def test_only_the_seed_decides_the_fit_and_an_interrupted_one_resumes(tmp_path, wanted):
     whole = toy_evaluator(tmp_path / "whole", wanted, 300)
-    best = search(whole)[0]
-    assert (
-        search(toy_evaluator(tmp_path / "reversed", wanted, 300, pool=ToyPool(reversed)))[0] == best
-    )
-    assert search(toy_evaluator(tmp_path / "whole", wanted, 300, seed=1))[0] != best
+    best = search(whole)
+    assert search(toy_evaluator(tmp_path / "reversed", wanted, 300, pool=ToyPool(reversed))) == best
+    assert search(toy_evaluator(tmp_path / "whole", wanted, 300, seed=1)) != best
     with pytest.raises(ExecutionError, match=r"was killed.*resumes"):
         search(toy_evaluator(tmp_path / "cut", wanted, 300, pool=ToyPool(fails_after=100)))
     resumed = toy_evaluator(tmp_path / "cut", wanted, 300)
-    assert search(resumed)[0] == best
+    assert search(resumed) == best
     assert 70 < resumed.reused == len(whole.history) - resumed.pool.runs
 
 
@@ -97,15 +90,15 @@ def test_work_for_another_recording_is_not_reused(tmp_path, wanted):
     evaluator = toy_evaluator(tmp_path, wanted)
     evaluator.run("start", [MIDDLE])
     other = replace(
-        evaluator, target=replace(evaluator.target, values=tuple(1.1 * wanted)), evaluated=[]
+        evaluator, target=replace(evaluator.target, values=tuple(1.1 * wanted)), history=[]
     )
     other.run("start", [MIDDLE])
     assert other.reused == 0
 
 
 def test_ranges_bracket_the_truth_and_pin_down_only_what_shows(tmp_path):
-    rng, missed = np.random.default_rng(1), 0
-    for seed in range(2):
+    rng, missed, found = np.random.default_rng(1), 0, 0
+    for seed in range(10):
         truth = values_at(rng.uniform(0.3, 0.7, len(ALL)), ALL)
         evaluator = toy_evaluator(tmp_path / str(seed), toy(truth, rng), seed=seed)
         # A fit that is a little off where the data can tell, and anywhere where they cannot.
@@ -113,43 +106,33 @@ def test_ranges_bracket_the_truth_and_pin_down_only_what_shows(tmp_path):
         shown = [0, 1, 2, 8]
         places[shown] = places_of(truth, ALL)[shown] + rng.normal(0, 0.02, 4)
         best = values_at(places, ALL)
-        found = evaluator.run("final", [best] * 4)
-        expected = np.mean([each.measures for each in found], axis=0)
-        posterior = sample_posterior(evaluator, best, expected)
-        ranges, products = parameter_ranges(posterior), constrained_products(posterior, best)
-        assert list(products.index) == ["depression * recovery_s"]
-        assert products["low"].item() < truth["depression"] * truth["recovery_s"]
-        assert products["high"].item() > truth["depression"] * truth["recovery_s"]
+        accepted = accepted_places(evaluator, best)
+        ranges, products = (
+            find(accepted, NETWORK) for find in (parameter_ranges, constrained_products)
+        )
+        assert set(products.index) <= {"depression * recovery_s"}
+        true = truth["depression"] * truth["recovery_s"]
+        missed += sum(not row.low <= true <= row.high for row in products.itertuples())
+        found += len(products)
         assert list(ranges.index[ranges["identified"]]) == ["weight", "refractory_ms"]
         missed += sum(not row.low <= truth[row.Index] <= row.high for row in ranges.itertuples())
-    assert missed == 0
+    assert missed == 0 and found >= 8
 
 
 def test_products_are_found_only_where_parameters_make_up_for_each_other():
     free, rng = SPACES["reverberating"].network, np.random.default_rng(0)
-    best, places = values_at([0.5] * 8, free), rng.normal(0.5, 0.08, (4000, 8))
-    assert constrained_products(Posterior(free, places, places[:1]), best).empty
+    places = rng.normal(0.5, 0.08, (4000, 8))
+    assert constrained_products(places, free).empty
     values = pd.DataFrame([values_at(row, free) for row in places])
     values["adaptation"] = values.eval("weight * slow_ratio / 8") * rng.lognormal(0, 0.1, 4000)
     places = np.array([places_of(row, free) for row in values.to_dict("records")])
-    found = constrained_products(Posterior(free, places, places[:1]), best)
+    found = constrained_products(places, free)
     assert list(found.index) == ["weight * slow_ratio / adaptation"]
-    assert found[["low", "high"]].to_numpy()[0] == pytest.approx([6.2, 10.3], rel=0.03)
-
-
-def test_a_stranded_walker_does_not_stretch_the_ranges():
-    class PeakAndLedge:
-        def log_likelihood(self, places):
-            x = places[:, 0]
-            return np.logaddexp(-(((x - 0.2) / 0.01) ** 2) / 2, -20 - ((x - 0.9) / 0.01) ** 2 / 2)
-
-    walkers = np.append(np.full(30, 0.2), [0.9, 0.9])[:, None]
-    walked = _walk(PeakAndLedge(), walkers, 400, 1.0, np.random.default_rng(0))
-    assert walked.max() < 0.3 and walked.std() == pytest.approx(0.01, rel=0.15)
+    assert found[["low", "high"]].to_numpy()[0] == pytest.approx([5.6, 11.5], rel=0.08)
 
 
 def test_a_small_budget_gives_no_ranges(tmp_path, wanted):
-    assert sample_posterior(toy_evaluator(tmp_path, wanted, budget=90), MIDDLE, wanted) is None
+    assert accepted_places(toy_evaluator(tmp_path, wanted, budget=30), MIDDLE) is None
 
 
 def test_a_main_measure_outweighs_all_that_the_model_cannot_do_in_another():
