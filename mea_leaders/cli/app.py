@@ -24,9 +24,10 @@ def app(
     from mea_leaders.app.server import serve
 
     def announce(address: str) -> None:
+        # An orderly exit also ends the runs that the app has started.
+        for name in {"SIGTERM", "SIGHUP"} & set(dir(signal)):
+            signal.signal(getattr(signal, name), lambda *_: sys.exit(0))
         print(f"The app is at {address}", flush=True)
         say("Keep this window open while you use it. Ctrl-C ends it.")
 
-    # An orderly exit also ends the runs that the app has started.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     serve(port or 0, not no_browser, announce)
