@@ -32,6 +32,7 @@ SCRIPTS = {
     "study": [],
     "scale": [],
     "loading": [],
+    "app": [],
     "classification": [],
     "lif": ["brian2", "nest"],
     "reverberating": ["brian2"],

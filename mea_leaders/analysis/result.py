@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from mea_leaders.core.column import Column
 from mea_leaders.core.note import Note
+from mea_leaders.utils.display import Displayed
 
 
-class Result:
+class Result(Displayed):
     """What every analysis of one recording gives the report.
 
     A subclass declares its columns, and a column's value is the attribute of the same name. Where

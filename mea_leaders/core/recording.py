@@ -17,6 +17,7 @@ from mea_leaders.core import neo_bridge, observed, sorting_bridge, validation
 from mea_leaders.core.units import in_unit, seconds
 from mea_leaders.core.validation import POSITION_COLUMNS, read_only
 from mea_leaders.utils.arrays import Floats, Index, Mask, Rows
+from mea_leaders.utils.display import Displayed
 from mea_leaders.utils.errors import ParameterError, unknown_name
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 RecordingLike: TypeAlias = "Recording | neo.Segment | neo.Block | Iterable[neo.SpikeTrain]"
 
 
-class Recording:
+class Recording(Displayed):
     """The spikes of one multi-electrode array, or of one well of a plate.
 
     A recording is immutable. Its spikes are checked and sorted once, when it is made.

@@ -19,6 +19,7 @@ from mea_leaders.simulators.percolation.inverse import (
     checked_assumptions,
     explain_growth_rate,
 )
+from mea_leaders.utils.display import Displayed
 
 _PAPER_STEP = 1 * pq.ms
 _TAIL_COLUMNS = {
@@ -30,7 +31,7 @@ _TAIL_COLUMNS = {
 
 
 @dataclass(frozen=True, eq=False)
-class ExplainedGrowth:
+class ExplainedGrowth(Displayed):
     """Made by ``explain_growth``. ``explanations`` is None where ``notes`` says why.
 
     ``table`` has a row for the measured rate (``estimate``) and for each end of its 95% interval

@@ -14,6 +14,7 @@ from mea_leaders.analysis.equivalence.equivalence_test import ALIKE, DIFFERENT, 
 from mea_leaders.analysis.equivalence.excerpt import Excerpt
 from mea_leaders.analysis.equivalence.measures import MEASURES
 from mea_leaders.analysis.equivalence.profile import Profile
+from mea_leaders.utils.display import Displayed
 from mea_leaders.utils.words import count, join
 
 _MOST_NAMED = 3
@@ -41,7 +42,7 @@ class Side:
 
 
 @dataclass(frozen=True, eq=False)
-class SideBySide:
+class SideBySide(Displayed):
     """What a comparison found. ``notes`` says how the sides were matched, and what is biased."""
 
     a: Side

@@ -26,6 +26,7 @@ from mea_leaders.core.controls import controls_first, is_control
 from mea_leaders.stats.contrast import LEAST_CULTURES, Contrast, contrast, mean_interval
 from mea_leaders.stats.significance import ALPHA, holm
 from mea_leaders.utils.arrays import Floats, Mask, Rows
+from mea_leaders.utils.display import Displayed
 from mea_leaders.utils.errors import unknown_name
 from mea_leaders.utils.words import count, join
 
@@ -59,7 +60,7 @@ COMPARISON_COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False)
-class GroupComparison:
+class GroupComparison(Displayed):
     """Differences between groups and between conditions. Made by ``compare_groups``."""
 
     table: pd.DataFrame = field(repr=False)
@@ -93,7 +94,7 @@ class GroupComparison:
 
 
 @dataclass(frozen=True, eq=False)
-class Development:
+class Development(Displayed):
     """Measures against age. Made by ``development_curves``."""
 
     table: pd.DataFrame = field(repr=False)

@@ -24,6 +24,7 @@ from mea_leaders.core.doses import dose_text
 from mea_leaders.core.note import Note
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.display import Displayed
 from mea_leaders.utils.errors import ParameterError
 from mea_leaders.utils.seeds import check_seed, random_generator
 from mea_leaders.utils.words import count, join
@@ -78,7 +79,7 @@ class _Call(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class DoseResponse:
+class DoseResponse(Displayed):
     """The result of a screen. Made by ``dose_response``."""
 
     table: pd.DataFrame = field(repr=False)

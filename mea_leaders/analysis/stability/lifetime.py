@@ -22,6 +22,7 @@ from mea_leaders.core.units import to_seconds
 from mea_leaders.stats.significance import ALPHA
 from mea_leaders.stats.survival import HalfLifeFit, Observations, fit_half_life, survival_by_lag
 from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.display import Displayed
 from mea_leaders.utils.errors import ParameterError, unknown_name
 from mea_leaders.utils.words import count, join, rough
 
@@ -85,7 +86,7 @@ _NOTES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Lifetimes:
+class Lifetimes(Displayed):
     """The turnover of leaders in one or several cultures. Made by ``leader_lifetimes``.
 
     Attributes

@@ -19,6 +19,7 @@ from mea_leaders.simulators.adaptive_exponential.network import Network
 from mea_leaders.simulators.inputs import whole_numbers
 from mea_leaders.simulators.setup import checked
 from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.display import Displayed
 from mea_leaders.utils.errors import ParameterError, unknown_name
 from mea_leaders.utils.words import count, join
 
@@ -30,7 +31,7 @@ PRIMARY_TD = 0.1 * pq.ms
 
 
 @dataclass(frozen=True, eq=False)
-class Hierarchy:
+class Hierarchy(Displayed):
     """The order of firing in one burst. Made by ``spiking_hierarchy``.
 
     Attributes

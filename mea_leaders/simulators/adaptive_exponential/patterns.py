@@ -15,6 +15,7 @@ from mea_leaders.simulators.adaptive_exponential.network import Network
 from mea_leaders.simulators.adaptive_exponential.parameters import MODEL
 from mea_leaders.simulators.setup import as_list, checked
 from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.display import Displayed
 from mea_leaders.utils.errors import ParameterError
 
 BURSTING_CV = 0.5
@@ -23,7 +24,7 @@ _FEWEST_INTERVALS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class FiringPatterns:
+class FiringPatterns(Displayed):
     """The regularity of an isolated neuron's firing. Made by ``firing_patterns``.
 
     Attributes

@@ -12,6 +12,7 @@ from mea_leaders.simulators.percolation.degrees import Degrees, DegreesLike
 from mea_leaders.simulators.percolation.theory import collectivity, mean_field
 from mea_leaders.simulators.percolation.threshold import quorum_course
 from mea_leaders.simulators.setup import checked
+from mea_leaders.utils.display import Displayed
 
 SLOWEST, FASTEST = 0.002, 0.5
 """The growth per step that can be explained. Faster growth is over in a handful of steps."""
@@ -45,7 +46,7 @@ class Tail:
 
 
 @dataclass(frozen=True, eq=False)
-class GrowthExplanations:
+class GrowthExplanations(Displayed):
     """Two networks whose activity grows at the same rate. Made by ``explain_growth_rate``.
 
     Attributes

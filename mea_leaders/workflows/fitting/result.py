@@ -10,6 +10,7 @@ from mea_leaders.analysis.equivalence.equivalence_test import DIFFERENT
 from mea_leaders.analysis.equivalence.side_by_side import UNLIKE_SHARE, distance_sentence
 from mea_leaders.core.recording import Recording
 from mea_leaders.utils.arrays import Floats
+from mea_leaders.utils.display import Displayed
 from mea_leaders.utils.words import join
 from mea_leaders.workflows.comparing.comparison import Comparison
 from mea_leaders.workflows.fitting.space import SearchSpace, Values
@@ -20,7 +21,7 @@ GOOD, FAIR = 1.5, 2.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Displayed):
     """A spiking network, fitted to a recording. Made by ``fit_lif``."""
 
     table: pd.DataFrame
