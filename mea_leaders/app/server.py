@@ -24,7 +24,7 @@ from mea_leaders.app.session import Session
 from mea_leaders.core.layout import NAMED
 from mea_leaders.parallel.outcome import Failure
 from mea_leaders.utils.errors import ParameterError
-from mea_leaders.workflows.simulate import MODELS, model_named
+from mea_leaders.workflows.simulate import MODELS, explained_setup, model_named
 
 _HOST = "127.0.0.1"
 _PAGE_POLICY = (
@@ -43,7 +43,7 @@ def create_app(session: Session, token: str, port: int) -> Flask:
     packages = ("mea_leaders.app", "mea_leaders.report.pages")
     app.jinja_loader = ChoiceLoader([PackageLoader(package) for package in packages])
     actions = {name: getattr(session, name) for name in Session.ACTIONS}
-    actions |= {"listing": listing, "presets": _presets}
+    actions |= {"listing": listing, "model": _model}
     hosts = {f"{name}:{port}".removesuffix(":80") for name in (_HOST, "localhost")}
 
     @app.before_request
@@ -99,8 +99,13 @@ def create_app(session: Session, token: str, port: int) -> Flask:
     return app
 
 
-def _presets(model: str) -> list[str]:
-    return list(model_named(model)[1].presets)
+def _model(name: str, preset: str) -> dict[str, object]:
+    """A model's presets, and its parameters under one of them."""
+    chosen = dict.fromkeys(("config", "duration", "seed", "mea")) | {"preset": preset or None}
+    return {
+        "presets": list(model_named(name)[1].presets),
+        "setup": explained_setup(name, chosen, {}),
+    }
 
 
 def serve(port: int, open_browser: bool, announce: Callable[[str], None]) -> None:

@@ -20,6 +20,7 @@ from mea_leaders.utils.errors import MeaLeadersError, ParameterError, unknown_na
 from mea_leaders.workflows.reporting.batch import study_warnings
 
 Json = dict[str, Any]
+_OF_ONE_STUDY = [f"report.{n}" for n in ("output", "manifest", "exclude", "baseline", "control")]
 
 
 class Session:
@@ -40,6 +41,7 @@ class Session:
         """Every run by its key, since its pages may still be open."""
         self._inputs: Inputs | None = None
         self._entries: dict[int, Entry] = {}
+        self._studies: dict[Path, dict[str, str]] = {}
         self._share_read: float | None = None
         self._study_lock, self._run_lock = threading.RLock(), threading.Lock()
 
@@ -154,15 +156,17 @@ class Session:
         return self.status()
 
     def _begin_study(self, paths: list[Path], inputs: Inputs) -> None:
-        """Drop what was said of other files, and take up the manifest of these."""
+        """Put aside what was said of other files, and take up what was said of these."""
+        if self.paths:
+            aside = {name: self.fields[name] for name in _OF_ONE_STUDY}
+            self._studies[_default_output(self.paths)] = aside
         output = _default_output(paths)
-        if self.paths and output == _default_output(self.paths):
-            output = self._path("report.output") or output
         theirs = [path for path in inputs.manifests if not manifests.is_ours(path)]
         manifest = manifests.latest(output) or (theirs[0] if len(theirs) == 1 else "")
         self.paths = paths
+        self.fields |= dict.fromkeys(_OF_ONE_STUDY, "")
         self.fields |= {"report.output": str(output), "report.manifest": str(manifest)}
-        self.fields |= {f"report.{name}": "" for name in ("exclude", "baseline", "control")}
+        self.fields |= self._studies.get(output, {})
         if "report" in self.runs and self.runs["report"].state != "running":
             del self.runs["report"]
 

@@ -64,6 +64,7 @@ def test_from_sample_data_to_the_report_that_the_command_gives(app, root, tmp_pa
     assert "Cannot read broken.h5" in app.inner_text("#read .problem")
 
     automatic = app.evaluate("raster.data.total")
+    type_in(app, "Or electrodes", "")
     type_in(app, "Fewest spikes", "60")
     app.locator(".raster .spikes").click(position={"x": 300, "y": 200})
     settle(app)

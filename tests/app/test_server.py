@@ -1,5 +1,7 @@
 """The app's guards and its requests, without a browser."""
 
+import os
+import queue
 import socket
 
 import pytest
@@ -122,3 +124,22 @@ def test_the_preview_has_the_reports_bursts(session, tmp_path):
         raster = session.preview(number)["raster"]
         drawn = len(raster["labels"]), raster["total"], len(raster["episodes"]["start"])
         assert drawn == (row.electrodes, row.bursts, row.episodes)
+
+
+def test_choosing_a_bad_file_loses_nothing_said_of_the_earlier_ones(session, plate, tmp_path):
+    (tmp_path / "bad.h5").write_text("no")
+    session.read([str(plate)])
+    session.set("report.exclude", "A1_3")
+    assert session.read([str(tmp_path / "bad.h5")])["study"]["problems"]
+    assert "--exclude" not in session.state()["commands"]["report"]
+    assert "--exclude A1_3" in session.read([str(plate)])["commands"]["report"]
+
+
+def test_the_browser_is_not_given_the_token_on_its_command_line(monkeypatch, tmp_path):
+    opened = queue.SimpleQueue()
+    monkeypatch.setattr(server.webbrowser, "open", opened.put)
+    monkeypatch.setattr(server.Path, "home", lambda: tmp_path)
+    launcher = server._open_privately(f"http://{HOST}/?token={TOKEN}")
+    assert opened.get(timeout=30) == launcher.as_uri()
+    assert f"token={TOKEN}" in launcher.read_text()
+    assert os.name == "nt" or launcher.stat().st_mode & 0o077 == 0

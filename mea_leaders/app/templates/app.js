@@ -9,8 +9,10 @@ function showTab() {
 }
 
 async function showPresets() {
-  const menu = $("[name='simulate.preset']"), names = await ask("presets", { model: state.fields["simulate.model"] });
-  menu.replaceChildren(new Option("default", ""), ...names.map((name) => new Option(name)));
+  const menu = $("[name='simulate.preset']"), { fields } = state;
+  const { presets, setup } = await ask("model", { name: fields["simulate.model"], preset: fields["simulate.preset"] ?? "" });
+  $("#setup").textContent = setup;
+  menu.replaceChildren(new Option("default", ""), ...presets.map((name) => new Option(name)));
   menu.value = state.fields["simulate.preset"] ?? "";
 }
 
@@ -36,7 +38,8 @@ function change(name, text) {
     if (name.startsWith("read.") && state.paths.length) await load("read");
     if (name === "report.manifest") await load("study");
     if (["report.bursts", "report.episode-gap", "report.exclude"].includes(name)) redraw();
-    if (name === "simulate.model") await setField("simulate.preset", "").then(showPresets);
+    if (name === "simulate.model") await setField("simulate.preset", "");
+    if (["simulate.model", "simulate.preset"].includes(name)) await showPresets();
   });
 }
 

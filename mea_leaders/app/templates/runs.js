@@ -14,6 +14,13 @@ function showCommands() {
   }
 }
 
+// A line of the command's output, by the word that it starts with.
+function kindOf(line, run) {
+  if (/^(Warning: |\.\.\. and )/.test(line)) return "warning";
+  if (/^(Note: |Unchanged |Compiling )/.test(line)) return "note";
+  return run.state === "failed" || line.startsWith("Failed: ") ? "problem" : "answer";
+}
+
 function showRun(runner, run) {
   const running = run?.state === "running", bar = $("progress", runner), open = $(".open", runner);
   $(".start", runner).disabled = running;
@@ -23,11 +30,12 @@ function showRun(runner, run) {
   open.hidden = !["done", "partial"].includes(run?.state);
   open.href = run?.page;
   const lines = (run?.lines ?? []).filter((line) => line && !line.startsWith("Report: "));
-  const remarks = lines.filter((line) => /^(Warning: |Note: |\.\.\. and |Unchanged |Compiling )/.test(line));
-  const failures = lines.filter((line) => !remarks.includes(line) && (run.state === "failed" || line.startsWith("Failed: ")));
-  const answer = lines.filter((line) => !remarks.includes(line) && !failures.includes(line));
-  $(".said", runner).replaceChildren(...running ? [make("p", { className: "hint" }, lines.at(-1) ?? "")] :
-    [...boxes("answer", answer), ...boxes("problem", failures), folded(`Warnings and notes (${remarks.length})`, remarks)]);
+  const said = { answer: [], problem: [], warning: [], note: [] };
+  for (const line of lines) said[kindOf(line, run)].push(line);
+  $(".said", runner).replaceChildren(...running ? [make("p", { className: "hint" }, lines.at(-1) ?? "")] : [
+    ...boxes("answer", said.answer), ...boxes("problem", said.problem), ...boxes("warning", said.warning, 2),
+    folded(count(said.note.length, "note"), said.note),
+  ]);
 }
 
 function showStatus(status) {
