@@ -10,3 +10,6 @@ for culture in 1 2; do
             -o "simulated-culture-${culture}_DIV$day.h5" --overwrite
     done
 done
+mea-leaders simulate planted --preset episodes --duration 900 --seed 321 --set age_days=21 \
+    --set speed_mm_per_s=50 --set burst_spikes=2.5 --set burst_ms=80 \
+    -o simulated-culture-3_DIV21.h5 --overwrite

@@ -113,7 +113,8 @@ def strength(cultures=8, seeds=12):
                 {"episodes": episodes, "culture": culture} | ml.find_leaders(made).summary()
             )
         table = pd.DataFrame(rows)
-        usual = table.groupby("culture")["leader_strength"].transform("mean")
+        long = table[table["episodes"] == 600].groupby("culture")["leader_strength"].mean()
+        usual = table["culture"].map(long)
         table["covered"] = usual.between(
             table["leader_strength_low"], table["leader_strength_high"]
         )

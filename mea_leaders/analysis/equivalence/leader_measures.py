@@ -14,6 +14,7 @@ from mea_leaders.analysis.leaders.openers import openers
 from mea_leaders.analysis.leaders.strength import LEAST_EPISODES
 from mea_leaders.analysis.propagation.led_bursts import mostly_chance
 from mea_leaders.analysis.propagation.locality import Locality, locality
+from mea_leaders.analysis.propagation.origins import Origins, burst_origins
 from mea_leaders.analysis.propagation.prediction import Prediction, predict_bursts
 from mea_leaders.analysis.propagation.signatures import Signatures, leader_signatures
 from mea_leaders.stats.significance import ALPHA
@@ -40,6 +41,7 @@ def leader_measures(
     estimates = {
         "growth_per_ms": _growth(growth),
         "locality_um": _length_scale(local),
+        **_fronts(burst_origins(leaders)),
         "confirmed_leaders": number,
         "leader_strength": strength,
         "signature_accuracy": _signatures(leader_signatures(leaders, seed=seed)),
@@ -114,7 +116,10 @@ def _strength(leaders: Leaders, doubt: str) -> Estimate:
 def _growth(growth: Growth) -> Estimate:
     if math.isnan(growth.rate_per_ms):
         why = _why(growth.notes)
-        if growth.n_bursts >= _AMPLE_BURSTS and "no clear rise" in why:
+        if (
+            growth.n_bursts >= _AMPLE_BURSTS
+            and getattr(growth.notes[0], "kind", "") == "no_clear_rise"
+        ):
             return Estimate(reason="no rise before its bursts", lacks=True)
         return Estimate(reason=why)
     error = math.log2(growth.high_per_ms / growth.rate_per_ms) / _Z
@@ -127,11 +132,25 @@ def _length_scale(local: Locality) -> Estimate:
         if fits["p_value"] > ALPHA and fits["intervals"] >= _AMPLE_BURSTS:
             return Estimate(reason="no fall of information with distance", lacks=True)
         return Estimate(reason=_why(local.notes))
-    # An interval without an upper end is taken to be as wide above as below, or a factor of 2.
-    below = math.log2(length / fits["length_low_um"]) if fits["length_low_um"] > 0 else 1.0
-    above = math.log2(fits["length_high_um"] / length)
-    reach = max(below, 1.0) if math.isnan(above) else (below + above) / 2
+    reach = math.log2(fits["length_high_um"] / fits["length_low_um"]) / 2
     return Estimate(float(length), (reach / _Z) ** 2)
+
+
+def _fronts(origins: Origins) -> dict[str, Estimate]:
+    """The speed of fronts, and the number of origins."""
+    if math.isnan(origins.speed_mm_per_s):
+        are_absent = origins.confirmed_origins == 0 and origins.leaders.n_tested >= _AMPLE_BURSTS
+        unknown = Estimate(reason=_why(origins.notes))
+        speed = Estimate(reason="no travelling fronts", lacks=True) if are_absent else unknown
+        return {"speed_mm_per_s": speed, "confirmed_origins": unknown}
+    speeds = np.log2(origins.episodes["speed_mm_per_s"].dropna())
+    # The variance of a median is π/2 times that of a mean.
+    spread = np.subtract(*np.quantile(speeds, [0.75, 0.25])) / 1.349
+    speed = Estimate(origins.speed_mm_per_s, np.pi / 2 * spread**2 / len(speeds), len(speeds) - 1)
+    borderline = float(origins.table["p_value"].between(ALPHA / 50, 10 * ALPHA).sum())
+    doubt = "too few fronts to rule origins out" * (len(speeds) < _AMPLE_BURSTS)
+    number = Estimate(float(origins.confirmed_origins or 0), borderline / 4, reason=doubt)
+    return {"speed_mm_per_s": speed, "confirmed_origins": number}
 
 
 def _signatures(found: Signatures) -> Estimate:

@@ -151,6 +151,12 @@ MEASURES = {
         firm=0.4,
         can_lack=True,
     ),
+    "speed_mm_per_s": Measure(
+        STARTS, "speed of fronts", "mm/s", "median over the episodes that travel", can_lack=True
+    ),
+    "confirmed_origins": Measure(
+        STARTS, "number of origins", "", "places at which episodes start repeatedly", "plain", 1, 2
+    ),
     "confirmed_leaders": Measure(
         LEADERS,
         "number of leaders",

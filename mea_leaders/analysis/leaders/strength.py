@@ -61,8 +61,11 @@ def leader_strength(test: LeaderTest) -> tuple[float, float, float]:
     variance = (
         np.sum(deviations(left_out) ** 2) + named**2 @ (expected * hit_chance.sum() / n) / starts
     )
-    margin = float(stdtrit(n - 1, 0.975) * np.sqrt(variance))
-    low, high = np.clip([strength - margin, strength + margin], -1, 1).tolist()
+    t = stdtrit(n - 1, 0.975)
+    # A larger share would vary more, so the upper end is that of a score interval.
+    shift = t**2 / (2 * n)
+    below, above = t * np.sqrt(variance), shift + np.sqrt(shift**2 + t**2 * variance)
+    low, high = np.clip([strength - below, strength + above], -1, 1).tolist()
     return min(strength, 1.0), low, high
 
 
