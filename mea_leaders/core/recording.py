@@ -198,7 +198,10 @@ class Recording(Displayed):
         """Each electrode's x and y in µm, NaN where unknown. None if no position is known."""
         if "x_um" not in self._electrodes:
             return None
-        xy = np.column_stack([self._electrodes[column].to_numpy() for column in POSITION_COLUMNS])
+        if self._electrodes.columns.tolist() == POSITION_COLUMNS:  # Picking columns is slow.
+            xy = np.array(self._electrodes.to_numpy(), order="C")
+        else:
+            xy = np.column_stack([self._electrodes[name].to_numpy() for name in POSITION_COLUMNS])
         return xy if np.isfinite(xy).all(axis=1).any() else None
 
     @property

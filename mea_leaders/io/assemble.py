@@ -92,7 +92,12 @@ def _take_out_stimuli(found: Findings) -> None:
 def _settle_wells(found: Findings) -> None:
     """Find the wells that the reader has not, and refuse labels that may hide some."""
     labels = [str(label) for label in found.electrodes.index.tolist()]
-    if "well" not in found.electrodes:
+    if "well" in found.electrodes:
+        names = found.electrodes["well"].tolist()
+        is_settled = all(isinstance(name, str) for name in names) and len(set(names)) > 1
+        if is_settled and not wells.parse_label(labels[0]):
+            return
+    else:
         is_other = np.array([bool(_IN_NO_WELL.fullmatch(label)) for label in labels], dtype=bool)
         kept = [label for label, other in zip(labels, is_other, strict=True) if not other]
         if is_other.any() and wells.plate_table(kept) is not None:

@@ -122,5 +122,5 @@ def was_converted(recording: Recording) -> bool:
 
 def _with_notes(recording: Recording, notes: list[Note]) -> Recording:
     """Add assumptions, of which each takes the place of a stored sentence with the same text."""
-    by_text = {note: note for note in [*recording.metadata.get("assumptions", []), *notes]}
+    by_text = {note: note for note in [*recording._metadata.get("assumptions", []), *notes]}
     return recording.with_metadata(assumptions=list(by_text.values()))

@@ -46,9 +46,9 @@ def _logs_in(folder: Path, _version: object) -> list[str]:
 
 def apply(path: Path, recordings: list[Recording]) -> list[Recording]:
     """Give the wells of a plate that have no group the treatment in its log."""
-    wells = [_well(str(recording.metadata.get("well", ""))) for recording in recordings]
-    if not any(wells):
+    if not any("well" in recording.metadata for recording in recordings) or not candidates(path):
         return recordings
+    wells = [_well(str(recording.metadata.get("well", ""))) for recording in recordings]
     plate = str(recordings[0].metadata.get("plate", ""))
     treatments: dict[str, list[dict[str, Any]]] = {}
     used, notes = [], []
