@@ -59,6 +59,13 @@ def test_results_on_several_recordings_have_figures():
     assert len(figures(ml.compare(small(1), small(2))._repr_html_())) == 2
 
 
+def test_a_models_results_have_figures():
+    model = ml.simulators.adaptive_exponential
+    hierarchy = model.spiking_hierarchy(ml.simulators.adex(preset="wu-case-4"))
+    for result in (hierarchy, model.firing_patterns(reset_mv=[-57, -44], current_pa=660)):
+        assert len(figures(result._repr_html_())) == 1
+
+
 def test_every_displayed_class_has_its_charts():
     def below(cls):
         return {found for sub in cls.__subclasses__() for found in (sub, *below(sub))}
