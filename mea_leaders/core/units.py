@@ -73,7 +73,9 @@ def unit_of(values: Any) -> str | None:
 
 def _rescaled(values: Any, own_unit: str, unit: str, name: str) -> Floats:
     if own_unit == "timedelta":
-        values, own_unit = values / np.timedelta64(1, "s"), "s"
+        # NumPy 2.0 cannot divide one of Python's time spans by one of its own.
+        second = timedelta(seconds=1) if isinstance(values, timedelta) else np.timedelta64(1, "s")
+        values, own_unit = values / second, "s"
     if (own_unit, unit) not in _FACTORS:
         try:
             one = values.units if isinstance(values, pq.Quantity) else pq.Quantity(1.0, own_unit)
