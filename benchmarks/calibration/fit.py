@@ -41,7 +41,7 @@ def main_measures(recording):
 
 
 def on_fresh_seeds(recording, config, model):
-    """Model over recording, each the farthest from 1 over the seeds; and the measures that differ."""
+    """Model over recording, the farthest from 1 over the seeds; and the measures that differ."""
     runs = [getattr(ml.simulators, model)(config=config, seed=seed) for seed in FRESH_SEEDS]
     ratios = np.array([main_measures(each) for each in runs]) / main_measures(recording)
     worst = ratios[np.abs(np.log(ratios)).argmax(axis=0), np.arange(len(MAIN))]

@@ -12,19 +12,11 @@ import pandas as pd
 import quantities as pq
 
 import mea_leaders as ml
+from mea_leaders.workflows.fitting.measures import chosen_measures
 
 simulate = ml.simulators.reverberating
 SEEDS, CONTROLS = range(10), 19
-MAIN = [
-    "spike_rate_hz",
-    "burst_rate_hz",
-    "burst_duration_median_ms",
-    "in_burst_share",
-    "episode_rate_per_min",
-    "episode_duration_s",
-    "bursts_per_episode",
-    "episode_interval_cv",
-]
+MAIN = [measure.name for measure in chosen_measures(["auto"], leaders=False) if measure.main]
 
 
 def measures(runs):

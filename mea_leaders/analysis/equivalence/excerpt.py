@@ -10,7 +10,7 @@ from mea_leaders.analysis.bursts.episodes import episode_spans
 from mea_leaders.core.observed import interval_of
 from mea_leaders.utils.arrays import Floats, Rows
 
-_LENGTH_S = 150.0
+_LENGTH_S = 180.0
 MOST_ROWS = 64
 
 
