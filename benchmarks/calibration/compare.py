@@ -31,6 +31,10 @@ MODELS = {
     "planted rich": (partial(planted, preset="rich"), 6),
     "second culture": (second_culture, 8),
     "lif culture, mcs-8x8": (partial(lif, preset="culture", mea="mcs-8x8"), 8),
+    "reverberating, one network, mcs-8x8": (
+        partial(ml.simulators.reverberating, mea="mcs-8x8", network_seed=0),
+        5,
+    ),
     "lif culture": (partial(lif, preset="culture"), 4),
     "lif zbinden-f, mcs-8x8": (partial(lif, preset="zbinden-f", mea="mcs-8x8"), 5),
     "lif zbinden-f": (partial(lif, preset="zbinden-f"), 3),

@@ -47,6 +47,8 @@ class BlockSums(NamedTuple):
     noun: str
     is_rate: bool = False
     """Whether it counts those events, so that even one or none is an answer."""
+    least_variance: float = 0.0
+    """On the measure's scale, for a statistic whose variance the jackknife may miss."""
 
     def value(self, blocks: slice = slice(None)) -> float:
         return self.statistic(self.sums[blocks].sum(axis=0))
@@ -125,7 +127,9 @@ class Blocks:
 
         return {
             "episode_rate_per_min": BlockSums(timed, ratio, n, "episodes", is_rate=True),
-            "episode_duration_s": BlockSums(members, median_length, n, "episodes"),
+            "episode_duration_s": BlockSums(
+                members, median_length, n, "episodes", least_variance=_variance_of_median(lengths_s)
+            ),
             "bursts_per_episode": self._of_events(first, waves, ratio, "episodes"),
             "episode_interval_cv": self._of_events(
                 after_silence, silences_s, coefficient_of_variation, "episode intervals"
@@ -212,6 +216,15 @@ class Blocks:
         self, spike: Rows, values: NDArray[Any], statistic: Statistic, noun: str
     ) -> BlockSums:
         return BlockSums(self._summed(spike, values, values**2.0), statistic, len(spike), noun)
+
+
+def _variance_of_median(values: Floats) -> float:
+    """Of its base-2 logarithm, from the quantiles that lie two standard errors to either side."""
+    if len(values) < 4:
+        return 0.0
+    reach = 1 / math.sqrt(len(values))
+    low, high = np.quantile(np.log2(np.fmax(values, 1e-6)), [0.5 - reach, 0.5 + reach])
+    return float((high - low) / 4) ** 2
 
 
 def _active(sums: Floats) -> float:

@@ -101,6 +101,7 @@ def _jackknifed(measure: Measure, sums: BlockSums, without_groups: list[list[flo
     if not math.isfinite(measure.scaled(value)):
         return Estimate(value, reason="too few spikes or electrodes")
     variance, change = block_jackknife(sums.sums, lambda part: measure.scaled(sums.statistic(part)))
+    variance = max(variance, sums.least_variance)
     if sums.events < _FEWEST_EVENTS:
         # So few may all lie in one block, which then cannot be left out.
         variance = max(variance, 1 / sums.events / math.log(2) ** 2)

@@ -63,6 +63,9 @@ class SideBySide(Displayed):
     """The overall distance between the ``sides``, where 1 is a factor of 2 in every measure; and
     for scale, that between the ``halves`` of a recording, and between real ``cultures`` of one age
     in a folder. Each is NaN where there is no such pair."""
+    episode_gap_s: float
+    """The limit on the pauses within an episode that the sides share. NaN if no recording's pauses
+    fall into two classes."""
 
     def __repr__(self) -> str:
         return f"<Comparison: {self.describe()}>"

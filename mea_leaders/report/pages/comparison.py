@@ -150,6 +150,8 @@ def _sides(comparison: SideBySide) -> Section:
         [
             f"On both sides, a burst is {comparison.params.describe()}. A report on one side alone "
             "may choose otherwise, and then gives other numbers.",
+            f"Bursts less than {comparison.episode_gap_s:.3g} s apart are one episode, except in a "
+            "recording that would then hardly rest." * math.isfinite(comparison.episode_gap_s),
             *comparison.notes,
         ],
         tables=[Table(columns, caption)],

@@ -11,7 +11,8 @@ import pandas as pd
 import quantities as pq
 
 from mea_leaders.analysis.bursts.automatic import pool, survey
-from mea_leaders.analysis.bursts.detection import Bursts, find_bursts, from_rest
+from mea_leaders.analysis.bursts.detection import Bursts, find_bursts, from_rest, grouping, with_gap
+from mea_leaders.analysis.bursts.episode_gap import Gap
 from mea_leaders.analysis.bursts.parameters import BurstParams
 from mea_leaders.analysis.equivalence.distance import Measured, overall_distances
 from mea_leaders.analysis.equivalence.equivalence_test import are_paired
@@ -44,6 +45,7 @@ _SAME_CULTURE_R, _SAME_CULTURE_Z = 0.6, 4.0
 _FEW_BURSTS, _MOST_SUSPECT = 10, 4
 # More bursts confirm ever fainter leaders, whose number depends mostly on where the array lies.
 _MOST_EQUAL_BURSTS = 500
+_LEAST_REST = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,6 +148,7 @@ def compare(
     equal = min(int(np.median(t["rested"][t["rested"] > 0].tolist() or 0)) for t in facts)
     # A side without bursts sets no count, or the other's leaders could not be seen at all.
     equal = min(equal or int(usual["rested"].max()), _MOST_EQUAL_BURSTS)
+    gap_s = float(pd.Series([table["gap_s"].median() for table in facts]).median())
     same = _same_electrodes([side.only[1] for side in passes if side.only])
     done, total, sides = 0, sum(map(len, facts)), []
     suspect: list[str] = []
@@ -155,7 +158,7 @@ def compare(
         listed.append([])
         typical = int(np.argsort(table["rested"].to_numpy(), kind="stable")[len(table) // 2])
         for number, (member, recording) in enumerate(side):
-            found = classified(recording)
+            found = _with_shared_gap(classified(recording), gap_s)
             measured = profile(found, equal, seed, sampled=not same)
             cultures.setdefault(member.culture, []).append(measured)
             listed[-1].append(Measured(measured, member.culture, member.age_days, member.simulated))
@@ -202,10 +205,11 @@ def compare(
     run["burst_parameters"] = dict.fromkeys(called, str(params))
     distances = overall_distances(*listed)
     run["distances"] = {k: None if np.isnan(v) else round(v, 4) for k, v in distances.items()}
+    run["episode_gap_s"] = None if np.isnan(gap_s) else gap_s
     problems = sources[0].problems | sources[1].problems
     how = params, quiet_s, seed, equal, same
     said = tuple(dict.fromkeys(notes)), tuple(warnings)
-    return Comparison(sides[0], sides[1], *how, *said, problems, distances, run)
+    return Comparison(sides[0], sides[1], *how, *said, problems, distances, gap_s, run)
 
 
 @dataclass
@@ -269,14 +273,27 @@ def _gathered(
 
 
 def _facts(bursts: Bursts) -> dict[str, float]:
-    recording = bursts.recording
+    recording, gap = bursts.recording, grouping(bursts).gap
     return {
         "electrodes": recording.n_electrodes,
         "duration_s": recording.duration_s,
         "pitch_um": pitch_um(recording),
         "bursts": len(bursts),
         "rested": int(from_rest(bursts).sum()),
+        "gap_s": gap.seconds if gap.two_classes else np.nan,
     }
+
+
+def _with_shared_gap(bursts: Bursts, gap_s: float) -> Bursts:
+    """Group episodes by the comparison's limit, since two limits alone would make a difference.
+
+    A recording keeps its own if there is no such limit, or if it bursts too fast to rest under it.
+    """
+    pauses = grouping(bursts).pause_s
+    resting_s = pauses[np.isfinite(pauses) & (pauses >= gap_s)].sum()
+    if resting_s > _LEAST_REST * bursts.recording.duration_s:
+        return with_gap(bursts, Gap(gap_s, two_classes=True))
+    return bursts
 
 
 def _same_electrodes(pair: Sequence[Recording]) -> bool:

@@ -6,6 +6,7 @@ import quantities as pq
 
 import mea_leaders as ml
 from mea_leaders.analysis.bursts.detection import aborted_spans, failed_starts, from_rest
+from mea_leaders.analysis.equivalence.block_sums import _variance_of_median
 from mea_leaders.analysis.equivalence.equivalence_test import equivalence_test
 from mea_leaders.analysis.equivalence.measures import MEASURES, Estimate, Measure
 from mea_leaders.analysis.equivalence.profile import _as_share, profile
@@ -165,3 +166,9 @@ def test_a_share_beyond_chance_is_never_negative():
     assert _as_share(Estimate(-0.02, 0.02**2)).value == 0
     assert _as_share(Estimate(0.3, 0.02**2)).value == 0.3
     assert "too uneven" in _as_share(Estimate(-0.5, 0.03**2)).reason
+
+
+def test_the_variance_of_a_median_is_that_of_repeated_samples():
+    samples = np.random.default_rng(0).lognormal(0, 1, (400, 50))
+    estimated = np.mean([_variance_of_median(sample) for sample in samples])
+    assert estimated == pytest.approx(np.log2(np.median(samples, axis=1)).var(), rel=0.2)

@@ -262,3 +262,14 @@ def test_the_distance_is_set_beside_that_of_cultures_of_the_same_age():
     itself = compare(young[0], young[0])
     assert itself.distances["sides"] == 0 < itself.distances["halves"]
     assert "overall distance is 0.00, beside" in itself.describe()
+
+
+def test_one_limit_groups_the_episodes_of_both_sides_unless_one_never_rests():
+    whole = mature()
+    start = whole.between(0 * pq.s, 20 * pq.s)
+    shared = compare(whole, start)
+    assert shared.episode_gap_s > 0.3
+    assert shared.table.set_index("measure").loc["episode_rate_per_min", "b"] < 10
+    fast = planted(0, 100, mea="4x4", burst_rate_hz=2, burst_ms=40)
+    rows = compare(whole, fast).table.set_index("measure")
+    assert rows.loc["bursts_per_episode", "b"] < 1.5 < rows.loc["bursts_per_episode", "a"]
