@@ -438,6 +438,12 @@ def as_recording(data: RecordingLike) -> Recording:
     return Recording.from_neo(data)
 
 
+def stimulus_times(recording: Recording) -> Floats:
+    """The ``time_s`` of ``Recording.stimuli``, without the cost of a table."""
+    stimuli = recording._stimuli
+    return np.empty(0) if stimuli is None else stimuli["time_s"].to_numpy(dtype=float)
+
+
 def with_assumption(recording: Recording, *notes: str) -> Recording:
     """Add notes to the recording's assumptions, which ``info`` and the report show."""
     earlier = recording.metadata.get("assumptions", [])

@@ -115,6 +115,18 @@ class ResultFolder:
         self._acquire_lock()
         self.files.update(files)
 
+    def keep_result(self, key: str, result: Any) -> None:
+        """Store what this run returns, under a ``key`` for all that decided it."""
+        self.write(f"{PRIVATE}/{key}.result", json.dumps(result))
+
+    def unchanged_result(self, key: str) -> Any:
+        """The result of the last run, if it had this key and all its files are as it left them."""
+        name, files = f"{PRIVATE}/{key}.result", read_file_list(self.path / self._file_list)
+        with suppress(OSError):
+            if name in files and all(sha256_of(self.path / n) in d for n, d in files.items()):
+                return json.loads((self.path / name).read_bytes())
+        return None
+
     def finish(self, run: Mapping[str, Any]) -> None:
         """Write ``run.json``, and put this run's files in the place of the earlier results."""
         libraries = {name: version(name) for name in _LIBRARIES}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mea_leaders.report.tables import Columns
+from mea_leaders.report.tables import Columns, Piece
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Record:
     def group(self) -> str:
         return str(self.row["group"] or "all")
 
-    def rows(self, table: str, files: Mapping[str, Path]) -> Columns:
+    def piece(self, table: str, files: Mapping[str, Path]) -> Piece:
         """Read its part of a long table, given where each file of the result folder is."""
-        columns: Columns = json.loads(files[self.tables[table][0]].read_bytes())
-        return columns
+        path, names, _ = self.tables[table]
+        return Piece(names, *json.loads(files[path].read_bytes()))

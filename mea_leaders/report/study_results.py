@@ -287,7 +287,7 @@ class StudyResults:
     def _long_sheet(self, table: str, files: Mapping[str, Path]) -> Sheet:
         header = dict.fromkeys(name for record in self.records for name in record.tables[table][1])
         rows = sum(record.tables[table][2] for record in self.records)
-        return Sheet(list(header), lambda: (r.rows(table, files) for r in self.records), rows)
+        return Sheet(list(header), lambda: (r.piece(table, files) for r in self.records), rows)
 
     @cached_property
     def _used(self) -> list[Record]:

@@ -1,17 +1,20 @@
-"""Tables as CSV files and as a workbook, written piece by piece so that a study never sits whole
-in memory."""
+"""Tables as CSV files and as a workbook.
+
+Workers turn their own rows into text, and the parent only joins the pieces. So a study never sits
+whole in memory, and writing it does not hold up the other cores.
+"""
 
 import csv
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import io
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from mea_leaders.report import workbook
 from mea_leaders.utils.spreadsheet import as_text
 
 Columns = Mapping[str, Sequence[Any]]
@@ -20,24 +23,55 @@ _MOST_CELLS = 2_000_000
 _PLAIN = (str, int, float, type(None))
 
 
+class Piece(NamedTuple):
+    """Some rows of a table: the names of their columns, and the rows as CSV and as XML."""
+
+    names: Sequence[str]
+    csv: str
+    xml: str
+
+    @classmethod
+    def of(cls, columns: Columns, *, for_workbook: bool = True) -> "Piece":
+        """From columns of ``plain`` values."""
+        cells = [_cells(name, values) for name, values in columns.items()]
+        xml = workbook.rows(columns.values(), cells) if for_workbook else ""
+        return cls(list(columns), _as_csv(zip(*cells, strict=True)), xml)
+
+    def under(self, header: Sequence[str]) -> "Piece":
+        """The same rows, with their cells moved to a header that has more columns."""
+        if list(self.names) == list(header):
+            return self
+        places = [self.names.index(name) if name in self.names else -1 for name in header]
+        rows = ([*row, ""] for row in csv.reader(io.StringIO(self.csv, newline="")))
+        moved = _as_csv([row[place] for place in places] for row in rows)
+        return Piece(header, moved, workbook.rearranged(self.xml, places))
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A table whose rows come in pieces. A piece may lack some of the columns."""
 
     header: Sequence[str]
-    pieces: Callable[[], Iterable[Columns]]
+    pieces: Callable[[], Iterable[Piece]]
     rows: int
 
     @classmethod
     def of_rows(cls, rows: Sequence[Mapping[str, Any]], first: Sequence[str] = ()) -> "Sheet":
         header = list(dict.fromkeys([*first, *(name for row in rows for name in row)]))
-        return cls(
-            header, lambda: [{n: [plain(row.get(n)) for row in rows] for n in header}], len(rows)
-        )
+
+        def pieces() -> Iterator[Piece]:
+            for start in range(0, len(rows), 200):
+                part = rows[start : start + 200]
+                yield Piece.of({name: [plain(row.get(name)) for row in part] for name in header})
+
+        return cls(header, pieces, len(rows))
 
     @classmethod
     def of_frames(cls, frames: Sequence[pd.DataFrame]) -> "Sheet":
-        return cls(list(frames[0]), lambda: map(plain_columns, frames), sum(map(len, frames)))
+        def pieces() -> Iterator[Piece]:
+            return (Piece.of(plain_columns(frame)) for frame in frames)
+
+        return cls(list(frames[0]), pieces, sum(map(len, frames)))
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame) -> "Sheet":
@@ -66,12 +100,14 @@ def plain_columns(table: Mapping[str, Any] | pd.DataFrame) -> dict[str, list[Any
 def write_csv(path: Path, sheet: Sheet) -> None:
     """UTF-8 with commas. What is unknown is an empty cell, and no text can pass for a formula."""
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(as_text, sheet.header))
-        for piece in sheet.pieces():
-            cells = [_cells(name, piece[name]) if name in piece else None for name in sheet.header]
-            if any(cells):
-                writer.writerows(zip(*(column or repeat("") for column in cells), strict=False))
+        file.write(_as_csv([map(as_text, sheet.header)]))
+        file.writelines(piece.under(sheet.header).csv for piece in sheet.pieces())
+
+
+def _as_csv(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO(newline="")
+    csv.writer(text).writerows(rows)
+    return text.getvalue()
 
 
 def _cells(name: str, values: Sequence[Any]) -> list[Any]:
@@ -92,45 +128,10 @@ def _cells(name: str, values: Sequence[Any]) -> list[Any]:
 
 def write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
     """A sheet per table. That of a table too large for a spreadsheet points to the CSV file."""
-    import xlsxwriter
-    from xlsxwriter.exceptions import FileCreateError
 
-    book = xlsxwriter.Workbook(path, {"constant_memory": True})
-    bold = book.add_format({"bold": True})
-    for title, sheet in sheets.items():
-        page, row = book.add_worksheet(title), 1
+    def rows(title: str, sheet: Sheet) -> tuple[Sequence[str], Iterable[str]]:
         if sheet.rows * len(sheet.header) > _MOST_CELLS:
-            page.write_string(0, 0, f"Too large for a workbook: see {title}.csv.", bold)
-            continue
-        page.freeze_panes(1, 1)
-        for column, name in enumerate(sheet.header):
-            page.set_column(
-                column, column, 34 if name in ("recording", "source") else len(name) + 3
-            )
-            page.write_string(0, column, _encodable(name), bold)
-        for piece in sheet.pieces():
-            present = [(column, name) for column, name in enumerate(sheet.header) if name in piece]
-            for values in zip(*(piece[name] for _, name in present), strict=True):
-                for (column, _), value in zip(present, values, strict=True):
-                    _write_cell(page, row, column, value)
-                row += 1
-    try:
-        book.close()
-    except FileCreateError as error:
-        raise error.args[0] from None
+            return [f"Too large for a workbook: see {title}.csv."], ()
+        return sheet.header, (piece.under(sheet.header).xml for piece in sheet.pieces())
 
-
-def _write_cell(page: Any, row: int, column: int, value: Any) -> None:
-    """By type, since ``write`` would make formulas and links out of text."""
-    if value is None or value != value or value == "":
-        return
-    if isinstance(value, bool):
-        page.write_boolean(row, column, value)
-    elif isinstance(value, str) or math.isinf(value):
-        page.write_string(row, column, _encodable(str(value)))
-    else:
-        page.write_number(row, column, value)
-
-
-def _encodable(text: str) -> str:
-    return text if text.isascii() else text.encode("utf-8", "backslashreplace").decode()
+    workbook.write(path, {title: rows(title, sheet) for title, sheet in sheets.items()})

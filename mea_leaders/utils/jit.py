@@ -12,7 +12,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def _compile(function: F, **options: Any) -> F:
     # Kernels are serial and release the GIL: prange kills forked workers under OpenMP.
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -29,6 +29,11 @@ def is_cached(compiled: Any) -> bool:
     """Whether an earlier process left machine code for this kernel on disk."""
     folder, name = compiled.stats.cache_path, f"*.{compiled.__name__}-*"
     return bool(folder) and any(Path(folder).glob(f"{name}.py{''.join(version_tuple()[:2])}*.nbi"))
+
+
+def awaits_cache(compiled: Any) -> bool:
+    """Whether this kernel can be cached on disk, and is not yet."""
+    return bool(compiled.stats.cache_path) and not is_cached(compiled)
 
 
 def inline_kernel(function: F) -> F:

@@ -17,7 +17,7 @@ from mea_leaders.study.manifest import write_manifest
 from mea_leaders.utils.errors import MeaLeadersError, NoSpikesError, OutputError
 from mea_leaders.utils.progress import Progress
 from mea_leaders.workflows.reporting.batch import Batch, nothing_found, nothing_read, study_warnings
-from mea_leaders.workflows.reporting.one_input import forget_reads
+from mea_leaders.workflows.reporting.one_input import kept_reads
 
 INFO_VERSION = 1
 _IDENTITY = ("well", "culture", "age_days", "group", "condition", "start_time")
@@ -89,13 +89,12 @@ def infer_manifest(
     """Write what can be inferred. Gives that, the warnings, and the inputs' problems."""
     if path.exists() and not overwrite:
         raise OutputError(f"{path}: exists already. Choose another name, or pass --overwrite.")
-    with executor(jobs) as pool:
+    with executor(jobs) as pool, kept_reads():
         batch = Batch(pool, None, progress)
         batch.find([folder], options, ())
         if any(item.path.resolve() == path.resolve() for item in batch.inputs):
             raise OutputError(f"{path}: is one of the inputs. Choose another name with -o.")
         study = identify([one.header for one in batch.survey(None, until=1)], None)
-        forget_reads()
     write_manifest(study.entries, path, overwrite=overwrite)
     return study, study_warnings(study), list(batch.problems.values())
 

@@ -25,6 +25,7 @@ from mea_leaders.analysis.spikes.surrogates import shifted_stretches
 from mea_leaders.core.column import Column
 from mea_leaders.core.recording import Recording, RecordingLike, as_recording
 from mea_leaders.core.units import duration_seconds, time_tolerance
+from mea_leaders.core.validation import read_only
 from mea_leaders.utils.arrays import Rows
 from mea_leaders.utils.seeds import random_generator
 from mea_leaders.utils.words import count
@@ -241,7 +242,8 @@ class Bursts(Result):
     @cached_property
     def _rest(self) -> runs.Runs:
         recording, kept = self.recording, self._grouping.at_rest
-        spikes = recording.times[kept], recording.electrode_index[kept]
+        # Read-only like a recording's, so that kernels are compiled for one kind of array.
+        spikes = read_only(recording.times[kept]), read_only(recording.electrode_index[kept])
         return runs.classify(*spikes, recording.n_electrodes, self.params)
 
     @cached_property

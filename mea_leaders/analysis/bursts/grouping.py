@@ -6,7 +6,7 @@ import numpy as np
 
 from mea_leaders.analysis.bursts.episode_gap import Gap, choose_gap
 from mea_leaders.analysis.bursts.runs import Runs
-from mea_leaders.core.recording import Recording
+from mea_leaders.core.recording import Recording, stimulus_times
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.utils.arrays import Floats, Index, Mask, Rows
 from mea_leaders.utils.jit import kernel
@@ -62,7 +62,7 @@ def group_bursts(
     opens = pause_s >= gap.seconds - slack
 
     # A run may begin with a background spike just before the stimulus, but not its onset.
-    stimuli = np.sort(recording.stimuli["time_s"].to_numpy(dtype=float))
+    stimuli = stimulus_times(recording)
     recent = np.searchsorted(stimuli, start - EVOKED_WITHIN_S)
     decided = times[np.minimum(found.onset + 3, found.stop - 1)]
     follows_stimulus = np.searchsorted(stimuli, decided + slack) > recent

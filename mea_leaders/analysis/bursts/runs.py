@@ -63,7 +63,8 @@ def _classify(
     spans = np.empty((n // min(min_spikes, broad_electrodes) + 1, 3), np.int64)
     quiet, starts = np.zeros(n_electrodes, np.int64), np.zeros(n_electrodes)
     spikes_of = np.zeros(n_electrodes, np.int32)
-    bursts = aborted = isolated = first = 0
+    # A literal 0 would have numba compile the functions that take ``first`` twice.
+    bursts = aborted = isolated = first = n - n
     while first < n:
         stop = first + 1
         while stop < n and times[stop] - times[stop - 1] <= max_gap:
@@ -75,8 +76,8 @@ def _classify(
             if most >= broad_electrodes:
                 onset = where
         if onset < stop:
-            classes[first:onset] = PRE_BURST
-            classes[onset:stop] = IN_BURST
+            for i in range(first, stop):
+                classes[i] = PRE_BURST if i < onset else IN_BURST
             spans[bursts, 0], spans[bursts, 1], spans[bursts, 2] = first, onset, stop
             bursts += 1
         elif stop - first == 1:
@@ -158,7 +159,7 @@ def peaks(
             found[count, 0], found[count, 1], found[count, 2] = most, widest, stop - first
             count += 1
         first = stop
-    return found[:count].copy()
+    return found[:count]
 
 
 @kernel

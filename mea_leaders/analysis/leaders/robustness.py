@@ -95,10 +95,11 @@ def periodic_openers(bursts: Bursts, confirmed: Mask) -> Iterator[Note]:
 
 def _strict_period(intervals: Floats) -> float | None:
     """A period of which most intervals are multiples, to within 5 ms. Not every stimulus works."""
-    for guess in np.quantile(intervals, [0.1, 0.3, 0.5], method="nearest") / [[1], [2], [3]]:
-        for rough in guess[guess > 50 * _CLOCK_JITTER_S]:
-            multiples = np.maximum(1, np.rint(intervals / rough))
-            period = float(np.median(intervals / multiples))
-            if np.mean(np.abs(intervals - multiples * period) <= _CLOCK_JITTER_S) >= 0.7:
-                return period
-    return None
+    typical = np.sort(intervals)[
+        np.rint((len(intervals) - 1) * np.array([0.1, 0.3, 0.5])).astype(int)
+    ]
+    guesses = (typical / [[1], [2], [3]]).ravel()
+    multiples = np.maximum(1, np.rint(intervals / guesses[guesses > 50 * _CLOCK_JITTER_S, None]))
+    periods = np.median(intervals / multiples, axis=1)
+    on_time = np.abs(intervals - multiples * periods[:, None]) <= _CLOCK_JITTER_S
+    return next(iter(periods[on_time.mean(axis=1) >= 0.7].tolist()), None)

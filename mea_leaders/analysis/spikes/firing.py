@@ -139,7 +139,11 @@ class ElectrodeStatistics(Result):
         """One row per single-electrode burst: ``electrode``, ``start_s``, ``end_s``, ``spikes``."""
         recording, limits = self.recording, astuple(self.limits)
         slack = time_tolerance(recording.times)
-        parts = (part for train in _trains(recording) for part in _unbroken(train, recording))
+        parts = (
+            part
+            for train in _trains(recording)
+            for part in np.split(train, np.searchsorted(train, _edges(recording)))
+        )
         found = [max_interval_bursts(part, limits, slack) for part in parts]
         start, end, spikes = np.vstack([np.empty((0, 3)), *found]).T
         labels = self.recording.labels.repeat(self._columns["own_bursts"])
@@ -192,7 +196,7 @@ def electrode_statistics(
 
     References
     ----------
-    CV, CV2 and LV are those of ``elephant.statistics``. The default limits are those of meaRtools.
+    CV, CV2 and LV equal those of ``elephant.statistics``. The default limits are meaRtools'.
 
     Examples
     --------
@@ -208,16 +212,19 @@ def electrode_statistics(
         )
     n, slack = recording.n_electrodes, time_tolerance(recording.times)
     isi_statistics, totals = np.full((n, len(_ISI_COLUMNS)), np.nan), np.zeros((n, 4))
-    plain_limits = astuple(limits)
+    plain_limits, edges = astuple(limits), _edges(recording)
     for row, train in enumerate(_trains(recording)):
         if len(train) > 1:
-            parts = _unbroken(train, recording)
-            isi_statistics[row] = _interval_statistics(parts, slack)
-            found = np.concatenate(
-                [max_interval_bursts(part, plain_limits, slack) for part in parts]
+            cuts = np.searchsorted(train, edges)
+            intervals = _measure_train(
+                train, cuts, plain_limits, slack, isi_statistics[row], totals[row]
             )
-            # Times are summed from the first spike on, so that a late clock costs no precision.
-            totals[row] = len(found), *np.add.reduce(found - (train[0], train[0], 0))
+            if (size := len(intervals)) >= _LEAST_INTERVALS:
+                # One partition in place gives the median, where np.median would make several.
+                intervals.partition(size // 2)
+                isi_statistics[row, 1] = (
+                    intervals[: (size + 1) // 2].max() + intervals[size // 2]
+                ) / 2
     bursts, starts, ends, spikes = totals.T
     counts = recording.spike_counts
     per_burst = 1 / np.where(bursts > 0, bursts, np.nan)
@@ -243,12 +250,9 @@ def _trains(recording: Recording) -> list[Floats]:
     return [grouped[start:end] for start, end in zip(starts, ends, strict=True)]
 
 
-def _unbroken(train: Floats, recording: Recording) -> list[Floats]:
-    """The parts of a train that lie in one observed interval each."""
-    if len(recording.intervals) == 1:
-        return [train]
-    cuts = np.unique(np.searchsorted(train, recording.intervals[1:, 0]))
-    return np.split(train, cuts[(cuts > 0) & (cuts < len(train))])
+def _edges(recording: Recording) -> Floats:
+    """The times that cut a train into parts which lie in one observed interval each."""
+    return np.concatenate([[-np.inf], recording.intervals[1:, 0], [np.inf]])
 
 
 @kernel
@@ -259,42 +263,44 @@ def _group_by_electrode(times: Floats, index: Index, free: Rows, grouped: Floats
         free[index[i]] += 1
 
 
-def _interval_statistics(parts: list[Floats], slack: float) -> tuple[float, ...]:
-    """The values of ``_ISI_COLUMNS`` for the unbroken parts of one spike train."""
-    from elephant.statistics import cv2, lv
-
-    runs = [_intervals(part, slack) for part in parts]
-    intervals = runs[0] if len(runs) == 1 else np.concatenate(runs)
-    if (n := len(intervals)) < _LEAST_INTERVALS:
-        return (np.nan,) * len(_ISI_COLUMNS)
-    mean, deviation = _mean_and_deviation(intervals)
-    # Both are means over pairs of neighbouring intervals, and no pair spans a gap.
-    paired = [(len(run) - 1, cv2(run), lv(run)) for run in runs if len(run) > 1]
-    pairs = sum(weight for weight, _, _ in paired) or np.nan
-    local = [sum(run[0] / pairs * run[k] for run in paired) if paired else np.nan for k in (1, 2)]
-    # One partition in place gives the median, where np.median would make several.
-    intervals.partition(n // 2)
-    median = (intervals[: (n + 1) // 2].max() + intervals[n // 2]) / 2
-    return mean, median, deviation / mean, *local
-
-
 @kernel
-def _intervals(train: Floats, slack: float) -> Floats:
-    """The intervals above 0."""
+def _measure_train(
+    train: Floats, cuts: Rows, limits: tuple, slack: float, statistics: Floats, totals: Floats
+) -> Floats:
+    """Measure a train whose unbroken parts lie between ``cuts``, and return its intervals above 0.
+
+    ``statistics`` gets the ``_ISI_COLUMNS`` but the median. ``totals`` gets the number of bursts,
+    and the sums of their starts, ends and spikes. No interval or burst spans a gap.
+    """
     intervals, n = np.empty(len(train)), 0
-    for i in range(1, len(train)):
-        intervals[n] = train[i] - train[i - 1]
-        n += intervals[n] >= slack
+    pairs = changes = squared_changes = total = 0.0
+    for part in range(len(cuts) - 1):
+        first, stop, before = cuts[part], cuts[part + 1], n
+        for i in range(first + 1, stop):
+            interval = train[i] - train[i - 1]
+            if interval >= slack:
+                if n > before:
+                    change = (interval - intervals[n - 1]) / (interval + intervals[n - 1])
+                    pairs += 1
+                    changes += abs(change)
+                    squared_changes += change * change
+                intervals[n] = interval
+                total += interval
+                n += 1
+        found = max_interval_bursts(train[first:stop], limits, slack)
+        for burst in range(len(found)):
+            # Times are summed from the first spike on, so that a late clock costs no precision.
+            totals[0] += 1
+            totals[1] += found[burst, 0] - train[0]
+            totals[2] += found[burst, 1] - train[0]
+            totals[3] += found[burst, 2]
+    if n >= _LEAST_INTERVALS:
+        mean, squares = total / n, 0.0
+        for i in range(n):
+            squares += (intervals[i] - mean) ** 2
+        statistics[0], statistics[2] = mean, np.sqrt(squares / n) / mean
+        statistics[3], statistics[4] = 2 * changes / pairs, 3 * squared_changes / pairs
     return intervals[:n]
-
-
-@kernel
-def _mean_and_deviation(intervals: Floats) -> tuple[float, float]:
-    """Elephant's ``cv`` is SciPy's, whose checks alone would take longer than all the rest."""
-    mean, squares = intervals.mean(), 0.0
-    for interval in intervals:
-        squares += (interval - mean) ** 2
-    return mean, np.sqrt(squares / len(intervals))
 
 
 @kernel

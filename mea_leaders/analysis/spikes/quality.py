@@ -17,7 +17,7 @@ from mea_leaders.core.observed import recording_clock
 from mea_leaders.core.recording import Recording
 from mea_leaders.core.units import time_tolerance
 from mea_leaders.utils.arrays import Floats, Index, Mask, Rows
-from mea_leaders.utils.jit import kernel
+from mea_leaders.utils.jit import inline_kernel, kernel
 from mea_leaders.utils.words import count, join
 
 # A clock is never taken to be finer than 25 kHz, since too long a sample only makes chance larger.
@@ -310,7 +310,7 @@ def _coincidences(
     return counts, artefacts[:found].copy()
 
 
-@kernel
+@inline_kernel
 def _is_artefact(times: Floats, first: int, stop: int, size: int, sample: float) -> bool:
     """Whether the ``size`` electrodes that fire in one sample are too many for the firing nearby.
 

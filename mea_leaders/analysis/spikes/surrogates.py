@@ -117,13 +117,29 @@ def _circular_shift(
     # since a plain sort is several times as fast as an argsort.
     electrode_bits = max(1, len(offsets) - 1).bit_length()
     ticks = 2 ** min(62 - electrode_bits, 52)
-    length = (stop - start) or 1.0
-    phases = (times - start) / length + offsets.take(index)
-    keys = (phases * ticks).astype(np.int64) & (ticks - 1)
-    keys = keys << electrode_bits | index
+    length = float(stop - start) or 1.0
+    keys, shifted = np.empty(len(times), np.int64), np.empty(len(times))
+    electrodes = np.empty(len(times), np.int32)
+    _pack(times, index, offsets, float(start), length, ticks, electrode_bits, keys)
     keys.sort()
-    shifted = (keys >> electrode_bits) * (length / ticks)
-    electrodes = (keys & (2**electrode_bits - 1)).astype(np.int32)
+    np.bitwise_and(keys, 2**electrode_bits - 1, out=electrodes, casting="unsafe")
+    np.multiply(np.right_shift(keys, electrode_bits, out=keys), length / ticks, out=shifted)
     # Read-only like a recording's, so that kernels are compiled for one kind of array.
     shifted.flags.writeable = electrodes.flags.writeable = False
     return shifted, electrodes
+
+
+@kernel
+def _pack(
+    times: Floats,
+    index: Index,
+    offsets: Floats,
+    start: float,
+    length: float,
+    ticks: int,
+    bits: int,
+    keys: Rows,
+) -> None:
+    for i in range(len(times)):
+        phase = (times[i] - start) / length + offsets[index[i]]
+        keys[i] = (np.int64(phase * ticks) & (ticks - 1)) << bits | index[i]

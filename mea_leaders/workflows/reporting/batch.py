@@ -1,8 +1,10 @@
 """Many inputs through the workers, going on past those that fail."""
 
 import json
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +24,7 @@ from mea_leaders.workflows.exclusion import no_such_electrode
 from mea_leaders.workflows.provenance import digests_of
 from mea_leaders.workflows.reporting.one_input import Input, SurveyJob, survey_input
 
-_MOST_QUOTED = 10
+_MOST_QUOTED, _MOST_KEPT_BYTES = 10, 1_000_000_000
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,14 @@ class Batch:
         if not self.inputs:
             raise nothing_found(paths, self.passed_over)
 
-    def survey(self, seed: int | None, until: float) -> list[Surveyed]:
+    def survey(self, seed: int | None, until: float, keep_in: Path | None = None) -> list[Surveyed]:
         """The first pass. ``seed`` is None where no burst parameters are to be chosen."""
+        # The spikes take up to about twice the room of their files.
+        room = sum(_size(file) for item in self.inputs for file, _ in item.digests)
+        work = partial(survey_input, keep_in=keep_in if room <= _MOST_KEPT_BYTES else None)
         jobs = {item: SurveyJob(item, seed) for item in self.inputs}
         surveyed, matched = [], set()
-        for item, found in self.run(survey_input, jobs, 0, until).items():
+        for item, found in self.run(work, jobs, 0, until).items():
             if isinstance(found, str):
                 self.passed_over = [*self.passed_over, (Path(item.source), found)]
                 self.without_spikes.append(item.source)
@@ -118,6 +123,10 @@ class Batch:
         if not done:
             raise nothing_read(self.problems.values())
         return done
+
+
+def _size(file: str) -> int:
+    return Path(file).stat().st_size if os.path.isfile(file) else 0  # noqa: PTH113 (never raises)
 
 
 def study_warnings(study: Study) -> list[str]:

@@ -5,8 +5,12 @@ Then each is analysed.
 """
 
 import json
+import pickle
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from mea_leaders.analysis.bursts.automatic import survey
@@ -23,6 +27,8 @@ from mea_leaders.workflows.exclusion import without
 from mea_leaders.workflows.provenance import Digests
 from mea_leaders.workflows.reporting.one_recording import Outputs, report_recording
 from mea_leaders.workflows.settings import Settings
+
+_MOST_KEPT_SPIKES = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,16 +70,21 @@ class _Read(NamedTuple):
     header: Header
 
 
-# What the survey read stays for the analysis, within a bound: the last input, and 50 MB of others.
-_MOST_KEPT_SPIKES, _MOST_KEPT_INPUTS = 4_000_000, 100
-_kept: dict[str, list[_Read]] = {}
+_last: dict[str, list[_Read]] = {}
+"""The input that this process read last. A study of one file then never leaves memory."""
 
 
-def forget_reads() -> None:
-    _kept.clear()
+@contextmanager
+def kept_reads() -> Iterator[Path]:
+    """A private folder in which the survey leaves what it read, so that no file is parsed twice."""
+    try:
+        with TemporaryDirectory(prefix="mea-leaders-", ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
+    finally:
+        _last.clear()
 
 
-def survey_input(job: SurveyJob) -> JobOutput:
+def survey_input(job: SurveyJob, keep_in: Path | None = None) -> JobOutput:
     """What each recording is or, for a file of a folder that holds no spikes, the reason."""
     try:
         recordings = _recordings(job.input)
@@ -81,6 +92,11 @@ def survey_input(job: SurveyJob) -> JobOutput:
         if job.input.is_named:
             raise
         return JobOutput(json.dumps(reason_in(error, job.input.source)), {})
+    spikes = sum(one.recording.n_spikes for one in recordings)
+    if keep_in is not None and spikes <= _MOST_KEPT_SPIKES:
+        # A cluster's node lacks the folder, and a disk may be full. The file is then read again.
+        with suppress(OSError, pickle.PicklingError):
+            (keep_in / cache_key(job.input)).write_bytes(pickle.dumps(recordings))
     found = [
         {
             "header": vars(head),
@@ -92,9 +108,12 @@ def survey_input(job: SurveyJob) -> JobOutput:
     return JobOutput(json.dumps(found), {})
 
 
-def analyse_input(job: AnalysisJob) -> JobOutput:
-    recordings = _recordings(job.input)
-    del _kept[cache_key(job.input)]
+def analyse_input(job: AnalysisJob, kept_in: Path) -> JobOutput:
+    try:
+        recordings = pickle.loads((kept_in / cache_key(job.input)).read_bytes())
+    except (OSError, EOFError, pickle.UnpicklingError):
+        recordings = _recordings(job.input)
+    _last.clear()
     endpoints = _endpoints(recordings, job.settings.endpoints)
     records = []
     files: dict[str, bytes] = {}
@@ -117,14 +136,12 @@ def _endpoints(recordings: list[_Read], definitions: str | None) -> list[dict[st
 
 def _recordings(item: Input) -> list[_Read]:
     key = cache_key(item)
-    if (found := _kept.get(key)) is None:
-        spikes = sum(one.recording.n_spikes for each in _kept.values() for one in each)
-        if spikes > _MOST_KEPT_SPIKES or len(_kept) > _MOST_KEPT_INPUTS:
-            _kept.popitem()
+    if (found := _last.get(key)) is None:
+        _last.clear()
         try:
             recordings = read(item.path, item.options)
         except MeaLeadersError as error:
             raise type(error)(str(error).replace(str(item.path), item.source)) from None
         kept = (without(r.with_metadata(source=item.source), item.exclude) for r in recordings)
-        found = _kept[key] = [_Read(r, excluded, header(r)) for r, excluded in kept]
+        found = _last[key] = [_Read(r, excluded, header(r)) for r, excluded in kept]
     return found

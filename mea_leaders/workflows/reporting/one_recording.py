@@ -36,7 +36,7 @@ from mea_leaders.report.pages.page import (
 )
 from mea_leaders.report.record import Record
 from mea_leaders.report.study_results import BY_DEFINITION, POOLED
-from mea_leaders.report.tables import Columns, plain, plain_columns
+from mea_leaders.report.tables import Columns, Piece, plain, plain_columns
 from mea_leaders.study.headers import Entry
 from mea_leaders.workflows.analyses import Analysis, analyse
 from mea_leaders.workflows.settings import Settings
@@ -89,7 +89,8 @@ def report_recording(
         key: (f"{PRIVATE}/{name}.{key}.json", list(table), len(table["recording"]))
         for key, table in tables.items()
     }
-    texts = {stored[key][0]: json.dumps(table) for key, table in tables.items()}
+    pieces = {key: Piece.of(table, for_workbook=outputs.pages) for key, table in tables.items()}
+    texts = {stored[key][0]: json.dumps(piece[1:]) for key, piece in pieces.items()}
     page = f"{PRIVATE}/{name}.part" if outputs.alone else f"pages/{name}.html"
     files: dict[str, bytes] = {}
     if outputs.pages:

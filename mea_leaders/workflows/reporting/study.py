@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ from mea_leaders.study.manifest import read_manifest
 from mea_leaders.utils.errors import ParameterError, unknown_name
 from mea_leaders.utils.files import sha256_of
 from mea_leaders.utils.progress import Progress
+from mea_leaders.workflows.cache import cache_key
 from mea_leaders.workflows.exclusion import labels_of, unmatched_exclusions
 from mea_leaders.workflows.provenance import run_record
 from mea_leaders.workflows.reporting.batch import Batch, Surveyed, study_warnings
@@ -38,9 +40,10 @@ from mea_leaders.workflows.reporting.one_input import (
     AnalysisJob,
     Input,
     analyse_input,
-    forget_reads,
+    kept_reads,
 )
 from mea_leaders.workflows.reporting.one_recording import Outputs
+from mea_leaders.workflows.reporting.warm_up import compile_kernels
 from mea_leaders.workflows.settings import Settings
 
 PathLike = str | os.PathLike[str]
@@ -190,16 +193,24 @@ def write_report(
         names = [f"{table}.csv" for table in TABLES] + ["run.json"]
         protected = [item.path for item in batch.inputs] + ([listed.source] if listed else [])
         output.check(names + ["index.html", "report.xlsx"] * (not tables_only), protected)
-        try:
-            surveyed = batch.survey(seed if settings.automatic else None, until=0.25)
+        design = {"baseline": baseline, "control": control}
+        listing = listed and (str(listed.source), sha256_of(listed.source))
+        asked = settings, design, listing, tables_only, figures
+        key = cache_key(batch.inputs, batch.passed_over, asked)
+        if earlier := output.unchanged_result(key):
+            return Report(
+                output.path, earlier["answer"], tuple(earlier["warnings"]), {}, earlier["inputs"]
+            )
+        if scheduler is None:
+            compile_kernels(pool)
+        with kept_reads() as kept:
+            surveyed = batch.survey(seed if settings.automatic else None, 0.25, kept)
             study = identify([one.header for one in surveyed], listed)
             _check_design(study, baseline, control)
             params = _culture_params(study, surveyed, settings)
             common = _common_params(study, surveyed, params)
             outputs = Outputs(not tables_only, figures, len(study.entries) == 1, common)
-            records = _analysed(batch, study, surveyed, params, settings, outputs)
-        finally:
-            forget_reads()
+            records = _analysed(batch, study, surveyed, params, settings, outputs, kept)
         results = StudyResults(records, _hours(study.entries), baseline, control, seed)
         remarks = _remarks(batch, study, listed is not None)
         remarks.warnings.extend(results.screen_warnings)
@@ -218,12 +229,16 @@ def write_report(
             write_pages(output, results, remarks, methods, list(sheets), figures)
 
         read = [item.digests for item in batch.inputs]
-        if listed:
-            read.append(((str(listed.source), sha256_of(listed.source)),))
-        design = {"baseline": baseline, "control": control}
+        if listing:
+            read.append((listing,))
         source = listed and str(listed.source)
         run = run_record(settings, options, read, remarks.warnings, manifest=source, **design)
         by_culture = {culture: str(each) for culture, each in params.items()}
+        own = [f"{record.name}: {warning}" for record in records for warning in record.warnings]
+        answer, warnings = results.answer(), (*remarks.warnings, *own)
+        if not batch.problems:
+            inputs = len(batch.inputs) - len(batch.without_spikes)
+            output.keep_result(key, {"answer": answer, "warnings": warnings, "inputs": inputs})
         output.finish(
             {
                 **run,
@@ -232,9 +247,7 @@ def write_report(
                 "passed_over": remarks.passed_over,
             }
         )
-    own = [f"{record.name}: {warning}" for record in records for warning in record.warnings]
-    warnings = (*output.warnings, *remarks.warnings, *own)
-    return Report(output.path, results.answer(), warnings, batch.problems, batch.reused)
+    return Report(output.path, answer, (*output.warnings, *warnings), batch.problems, batch.reused)
 
 
 def _remarks(batch: Batch, study: Study, has_manifest: bool) -> Remarks:
@@ -284,6 +297,7 @@ def _analysed(
     params: dict[str, BurstParams],
     settings: Settings,
     outputs: Outputs,
+    kept: Path,
 ) -> list[Record]:
     """The second pass. Records come in the study's order, whichever worker finished first."""
     entries = {id(entry.header): entry for entry in study.entries}
@@ -295,7 +309,7 @@ def _analysed(
         item: AnalysisJob(item, tuple(own), settings, outputs, len(wanted) > 1)
         for item, own in wanted.items()
     }
-    done = batch.run(analyse_input, jobs, 0.25, 0.95).values()
+    done = batch.run(partial(analyse_input, kept_in=kept), jobs, 0.25, 0.95).values()
     records = {r.name: r for r in (Record(**one) for values in done for one in values)}
     return [records[entry.name] for entry in study.entries if entry.name in records]
 
