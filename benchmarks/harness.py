@@ -12,7 +12,7 @@ RECORDINGS = Path(os.environ.get("MEA_LEADERS_RECORDINGS", ROOT.parent / "shared
 
 @dataclass(frozen=True)
 class Row:
-    """One line of the benchmark page. ``met`` is None where it could not be measured."""
+    """One line of the benchmark page. Only the console shows the target, and whether it is met."""
 
     work: str
     against: str
@@ -23,7 +23,7 @@ class Row:
     @classmethod
     def at_most(cls, work: str, against: str, limit: float, ours: float, theirs: float) -> "Row":
         """From two times in seconds, where ours may be ``limit`` times as long."""
-        measured = f"{ours / theirs:.1f} times ({ours:.3g} s against {theirs:.3g} s)"
+        measured = f"{ours / theirs:.1f} times the time ({ours:.3g} s against {theirs:.3g} s)"
         return cls(
             work, against, f"at most {limit:g} times the time", measured, ours <= limit * theirs
         )
@@ -31,7 +31,7 @@ class Row:
     @classmethod
     def at_least(cls, work: str, against: str, gain: float, ours: float, theirs: float) -> "Row":
         """From two times in seconds, where we are to be ``gain`` times as fast."""
-        measured = f"{theirs / ours:.2f} times ({ours:.3g} s against {theirs:.3g} s)"
+        measured = f"{theirs / ours:.2f} times as fast ({ours:.3g} s against {theirs:.3g} s)"
         return cls(work, against, f"{gain:g} times as fast", measured, theirs >= gain * ours)
 
 

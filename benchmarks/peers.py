@@ -91,7 +91,7 @@ def against_span(wells, seconds, folder):
     (ours,) = best_times(lambda: our_measures(wells, seconds), repeats=REPEATS)
     work = f"A 48-well Axion plate ({source(wells.values())}), the measures that both compute"
     return [
-        Row.at_least(work, "py-mea-span, those measures alone", 5, ours, theirs["shared_s"]),
+        Row.at_least(work, "py-mea-span, those measures alone", 20, ours, theirs["shared_s"]),
         Row.at_least("The same", "py-mea-span, its whole `run()`", 5, ours, theirs["pipeline_s"]),
     ]
 
@@ -128,7 +128,9 @@ def against_cascade(wells, folder):
     for kind, whole, bare in zip(kinds, commands, functions, strict=True):
         work = f"The same with `--figures {kind}`" if kind else first
         rows += [
-            Row.at_least(f"{work}: the command", "cascade-mea", 3, whole, their_command),
+            Row.at_least(
+                f"{work}: the command", "cascade-mea", 4 if kind else 6, whole, their_command
+            ),
             Row.at_least("The same, imports excluded", "cascade-mea", 3, bare, their_function),
         ]
     return rows

@@ -30,6 +30,7 @@ SCRIPTS = {
     "peers": ["py-mea-span", "cascade-mea"],
     "sttc": ["spikelab"],
     "study": [],
+    "cluster": [],
     "scale": [],
     "loading": [],
     "app": [],
@@ -105,12 +106,10 @@ def page(results):
         return list(dict.fromkeys(item for result in results.values() for item in result[key]))
 
     speed = {name: speed_rows(name, results.get(name)) for name in SCRIPTS if name != ACCURACY}
-    verdicts = [row.met for rows in speed.values() for row in rows]
     template = Path(__file__).with_name("page.md.jinja").read_text(encoding="utf-8")
     return Template(template, trim_blocks=True, keep_trailing_newline=True).render(
         **{key: gathered(key) for key in ("dates", "hardware", "versions")},
         speed=speed,
-        verdicts=verdicts,
         accuracy=results.get(ACCURACY),
         has_recordings=RECORDINGS.is_dir(),
     )

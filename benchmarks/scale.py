@@ -51,12 +51,12 @@ def run() -> list[Row]:
             work = f"A full report on {spikes / 1e6:.0f} million spikes, {name} electrodes"
             rows.append(Row.at_most(work, "a tenth of the length", 12, whole_s, tenth_s))
             each = f"{peak / spikes:.0f} bytes ({peak / 1e9:.1f} GB)"
-            rows.append(Row("Its peak memory", "", "60 bytes a spike", each, peak <= 60 * spikes))
+            rows.append(Row("Its peak memory", "", "30 bytes a spike", each, peak <= 30 * spikes))
         spikes, seconds, peak = measured(folder, *CHIP)
     work = f"A full report on 26,400 electrodes and {spikes / 1e6:.0f} million spikes"
     return [
         *rows,
-        Row(work, "", "under 8 GB", f"{peak / 1e9:.1f} GB ({seconds:.0f} s)", peak < 8e9),
+        Row(work, "", "under 2 GB", f"{peak / 1e9:.1f} GB ({seconds:.0f} s)", peak < 2e9),
     ]
 
 

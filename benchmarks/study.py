@@ -1,14 +1,19 @@
 """Whole studies: the cost of the tables, of the pages, and what a second worker gains."""
 
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import product
+from pathlib import Path
+from unittest.mock import patch
 
 import h5py
 import numpy as np
-from harness import RECORDINGS, Row, best_times, show
+from harness import RECORDINGS, ROOT, Row, best_times, show
 
 import mea_leaders as ml
 
@@ -46,13 +51,34 @@ def busy(jobs):
         list(pool.map(python, ["-c"] * 2, ["for _ in range(10**8): pass"] * 2))
 
 
-def tables():
-    folder = RECORDINGS / "charlesworth"
-    jobs = lambda: report(folder, tables_only=True), lambda: read_and_sort(folder)
-    work = "All tables for 35 Charlesworth recordings, one worker, imports excluded"
-    return Row.at_most(
-        work, "reading and sorting with h5py and NumPy", 8, *best_times(*jobs, repeats=5)
-    )
+def tables(copies=5):
+    """The real recordings several times over, each copy on another clock so that it counts."""
+    with tempfile.TemporaryDirectory() as study:
+        for copy, path in product(
+            range(copies), sorted((RECORDINGS / "charlesworth").glob("*.h5"))
+        ):
+            with h5py.File(
+                shutil.copyfile(path, f"{study}/{'vwxyz'[copy]}-{path.name}"), "r+"
+            ) as file:
+                for name in {"spikes", "recordingtime"} & set(file):
+                    file[name][...] += 10 * copy
+        recordings = len(list(Path(study).iterdir()))
+        times = best_times(
+            partial(command, study, 1, "--tables-only"),
+            partial(read_and_sort, Path(study)),
+            repeats=2,
+        )
+    work = f"The command for all tables of {recordings} real recordings, with one worker"
+    return Row.at_most(work, "reading and sorting them with h5py and NumPy", 7, *times)
+
+
+def first_run():
+    """With no compiled code on disk, as after installing."""
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        sample = partial(command, ROOT / "sample_data", os.cpu_count())
+        first, later = best_times(sample, repeats=1) + best_times(sample, repeats=2)
+    measured = f"{first / later:.1f} times the time ({first:.3g} s against {later:.3g} s)"
+    return Row("The first `report sample_data`", "a later one", "20 s", measured, first <= 20)
 
 
 def pages():
@@ -78,15 +104,19 @@ def workers(recordings=240):
             recording = ml.simulators.planted(preset="rich", seed=n, culture_seed=n // 6)
             ml.save(recording, f"{study}/culture-{n // 6}_DIV{14 + n % 6}.h5")
         whole, bare = (
-            best_times(*(partial(command, study, jobs, *options) for jobs in (2, 1)), repeats=2)
+            best_times(*(partial(command, study, jobs, *options) for jobs in (2, 1)), repeats=1)
             for options in ((), ("--tables-only",))
         )
+        with tempfile.TemporaryDirectory() as folder:
+            run = partial(python, "-m", "mea_leaders", "report", study, "-o", folder)
+            first, second = best_times(run, run, repeats=1)
     work = f"The command on {recordings} recordings, with two workers"
     two, one = best_times(partial(busy, 2), partial(busy, 1))
     against = f"one worker (two bare loops gain {one / two:.2f} times here)"
     return [
-        Row.at_least(work, against, 1.6, *whole),
-        Row.at_least("The same with `--tables-only`", "one worker", 1.6, *bare),
+        Row.at_least(work, against, 1.8, *whole),
+        Row.at_least("The same with `--tables-only`", "one worker", 1.8, *bare),
+        Row.at_least("A second run on that study, unchanged", "the first", 10, second, first),
     ]
 
 
@@ -99,6 +129,7 @@ def run() -> list[Row]:
     return [
         *([tables(), pages(), *endpoints()] if RECORDINGS.is_dir() else []),
         *workers(),
+        first_run(),
         start(),
     ]
 

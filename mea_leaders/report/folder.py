@@ -117,11 +117,14 @@ class ResultFolder:
 
     def keep_result(self, key: str, result: Any) -> None:
         """Store what this run returns, under a ``key`` for all that decided it."""
-        self.write(f"{PRIVATE}/{key}.result", json.dumps(result))
+        self.write(f"{PRIVATE}/{key}.result{FORMAT_VERSION}", json.dumps(result))
 
     def unchanged_result(self, key: str) -> Any:
         """The result of the last run, if it had this key and all its files are as it left them."""
-        name, files = f"{PRIVATE}/{key}.result", read_file_list(self.path / self._file_list)
+        name, files = (
+            f"{PRIVATE}/{key}.result{FORMAT_VERSION}",
+            read_file_list(self.path / self._file_list),
+        )
         with suppress(OSError):
             if name in files and all(sha256_of(self.path / n) in d for n, d in files.items()):
                 return json.loads((self.path / name).read_bytes())

@@ -89,7 +89,8 @@ def test_a_comparison_tells_what_it_assumed_and_records_its_run_as_a_report_does
     own = run_json(found.write(tmp_path / "compared").parent)
     other = run_json(report(data, tmp_path / "out", time_unit="s", tables_only=True).folder)
     assert other["inputs"][0] in own["inputs"]
-    del other["parameters"]["manifest"]
+    for option_of_report in ("manifest", "baseline", "control"):
+        del other["parameters"][option_of_report]
     assert other["parameters"] == {name: own["parameters"][name] for name in other["parameters"]}
 
 

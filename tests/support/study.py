@@ -49,8 +49,8 @@ def run(capsys, *arguments):
     return Outcome(ended.value.code or 0, *capsys.readouterr())
 
 
-def dying_on_culture_b(job):
+def dying_on_culture_b(job, kept_in):
     """A worker's job that ends as the kernel's out-of-memory killer would end it."""
     if "culture-b_DIV15" in job.input.source:
         os.kill(os.getpid(), 9)
-    return analyse_input(job)
+    return analyse_input(job, kept_in)

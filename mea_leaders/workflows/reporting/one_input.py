@@ -75,11 +75,11 @@ _last: dict[str, list[_Read]] = {}
 
 
 @contextmanager
-def kept_reads() -> Iterator[Path]:
+def kept_reads(*, on_disk: bool = False) -> Iterator[Path | None]:
     """A private folder in which the survey leaves what it read, so that no file is parsed twice."""
     try:
         with TemporaryDirectory(prefix="mea-leaders-", ignore_cleanup_errors=True) as folder:
-            yield Path(folder)
+            yield Path(folder) if on_disk else None
     finally:
         _last.clear()
 
@@ -94,7 +94,7 @@ def survey_input(job: SurveyJob, keep_in: Path | None = None) -> JobOutput:
         return JobOutput(json.dumps(reason_in(error, job.input.source)), {})
     spikes = sum(one.recording.n_spikes for one in recordings)
     if keep_in is not None and spikes <= _MOST_KEPT_SPIKES:
-        # A cluster's node lacks the folder, and a disk may be full. The file is then read again.
+        # If the disk is full, the file is read again.
         with suppress(OSError, pickle.PicklingError):
             (keep_in / cache_key(job.input)).write_bytes(pickle.dumps(recordings))
     found = [
@@ -108,11 +108,12 @@ def survey_input(job: SurveyJob, keep_in: Path | None = None) -> JobOutput:
     return JobOutput(json.dumps(found), {})
 
 
-def analyse_input(job: AnalysisJob, kept_in: Path) -> JobOutput:
-    try:
-        recordings = pickle.loads((kept_in / cache_key(job.input)).read_bytes())
-    except (OSError, EOFError, pickle.UnpicklingError):
-        recordings = _recordings(job.input)
+def analyse_input(job: AnalysisJob, kept_in: Path | None) -> JobOutput:
+    recordings = None
+    if kept_in is not None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            recordings = pickle.loads((kept_in / cache_key(job.input)).read_bytes())
+    recordings = recordings or _recordings(job.input)
     _last.clear()
     endpoints = _endpoints(recordings, job.settings.endpoints)
     records = []

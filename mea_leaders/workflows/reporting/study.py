@@ -203,7 +203,8 @@ def write_report(
             )
         if scheduler is None:
             compile_kernels(pool)
-        with kept_reads() as kept:
+        # A cluster's workers do not share this machine's temporary folder.
+        with kept_reads(on_disk=scheduler is None and len(batch.inputs) > 1) as kept:
             surveyed = batch.survey(seed if settings.automatic else None, 0.25, kept)
             study = identify([one.header for one in surveyed], listed)
             _check_design(study, baseline, control)
@@ -297,7 +298,7 @@ def _analysed(
     params: dict[str, BurstParams],
     settings: Settings,
     outputs: Outputs,
-    kept: Path,
+    kept: Path | None,
 ) -> list[Record]:
     """The second pass. Records come in the study's order, whichever worker finished first."""
     entries = {id(entry.header): entry for entry in study.entries}

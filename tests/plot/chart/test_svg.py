@@ -15,7 +15,6 @@ import mea_leaders as ml
 from mea_leaders.plot.chart.array_map import ArrayMap
 from mea_leaders.plot.chart.model import Axis, Bars, Chart, ColorScale, Heatmap, Line, Points, Rule
 from mea_leaders.plot.chart.svg import svg
-from mea_leaders.report import tables
 from mea_leaders.report.pages import raster
 from support.study import small
 
@@ -59,14 +58,6 @@ def test_a_large_recording_gives_the_raster_even_stretches(monkeypatch):
         for start in np.add(data["bursts"]["start"], 1e-6)
         for a, b in np.add(data["leftOut"], [2e-6, -2e-6])
     )
-
-
-def test_a_table_too_large_for_a_workbook_points_to_its_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "_MOST_CELLS", 4)
-    sheets = {name: tables.Sheet.of_rows([{"n": 1}] * n) for name, n in (("a", 4), ("b", 5))}
-    tables.write_workbook(tmp_path / "a.xlsx", sheets)
-    book = pd.read_excel(tmp_path / "a.xlsx", sheet_name=None)
-    assert len(book["a"]) == 4 and book["b"].empty and "b.csv" in book["b"].columns[0]
 
 
 @pytest.mark.parametrize("name", ["Blues", "RdBu", "RdBu_r", "viridis"])

@@ -10,6 +10,7 @@ import quantities as pq
 
 import mea_leaders as ml
 from mea_leaders.workflows import cache as resume
+from mea_leaders.workflows.reporting import one_input
 from support.study import TABLES, contents, small, table, write_study
 
 CONTRACT = {
@@ -240,7 +241,7 @@ def test_figures_are_written_on_request(tmp_path, suffix, mark):
 def test_the_sample_study_gives_back_what_was_planted(root, tmp_path):
     assert not ml.write_report(root / "sample_data", tmp_path, tables_only=True, jobs=1).problems
     (group,) = table(tmp_path, "groups").itertuples()
-    assert (group.cultures, group.recordings) == (2, 12)
+    assert (group.cultures, group.recordings) == (3, 13)
     assert group.half_life_low_h < 48 < group.half_life_high_h
     electrodes = table(tmp_path, "electrodes")
     assert electrodes.query("planted_leader")["confirmed"].mean() >= 0.85
@@ -254,3 +255,27 @@ def test_real_studies_are_sorted_into_cultures(recordings, tmp_path):
     assert sorted(sizes) == [1, 6, 7, 7, 7, 7]
     wells = table(tmp_path / "epa-plate", "recordings").groupby("culture")["age_days"].nunique()
     assert wells.tolist() == [4] * 48
+
+
+def test_an_unchanged_study_is_not_written_again_until_something_changes(tmp_path):
+    study, out = write_study(tmp_path / "study", cultures="a"), tmp_path / "out"
+    first = ml.write_report(study, out, jobs=1)
+    written = (out / "index.html").stat().st_mtime_ns
+    again = ml.write_report(study, out, jobs=1)
+    assert (again.answer, again.warnings, again.reused) == (first.answer, first.warnings, 2)
+    assert (out / "index.html").stat().st_mtime_ns == written
+    (out / "bursts.csv").unlink()
+    assert ml.write_report(study, out, jobs=1).reused == 2 and (out / "bursts.csv").exists()
+    assert ml.write_report(study, out, jobs=1, seed=1).reused == 0
+
+
+def test_each_input_is_read_once(tmp_path, monkeypatch):
+    study, paths = write_study(tmp_path / "study"), []
+
+    def counted(path, options, read=one_input.read):
+        paths.append(path)
+        return read(path, options)
+
+    monkeypatch.setattr(one_input, "read", counted)
+    ml.write_report(study, tmp_path / "out", jobs=1, tables_only=True)
+    assert sorted(paths) == sorted(study.glob("*.h5")) != []

@@ -87,8 +87,8 @@ def test_after_a_signal_the_next_run_finishes_alike(study, whole, tmp_path, sent
 def test_a_bug_leaves_its_traceback_in_the_log_and_debug_shows_it(
     study, tmp_path, capsys, monkeypatch
 ):
-    def faulty(job):
-        return {}["lost"] if "b_DIV15" in job.input.source else analyse_input(job)
+    def faulty(job, kept_in):
+        return {}["lost"] if "b_DIV15" in job.input.source else analyse_input(job, kept_in)
 
     monkeypatch.setattr(study_module, "analyse_input", faulty)
     monkeypatch.setattr(logging.getLogger("mea_leaders"), "handlers", [])
