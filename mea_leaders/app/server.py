@@ -152,7 +152,7 @@ def _open_privately(address: str) -> Path | None:
     """
     with suppress(OSError):
         handle, name = tempfile.mkstemp(".html", "mea-leaders-", Path.home())
-        with os.fdopen(handle, "w") as file:
+        with os.fdopen(handle, "w", encoding="utf-8") as file:
             file.write(f'<meta http-equiv="refresh" content="0;url={html.escape(address)}">')
         path = Path(name)
         opening = threading.Timer(0, webbrowser.open, [path.as_uri()])

@@ -63,7 +63,7 @@ def usable_cores(quota_file: Path = Path("/sys/fs/cgroup/cpu.max")) -> int:
     """The cores that this process may use, within a batch job's or a container's share."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with suppress(OSError, ValueError):  # No such file, or "max" for no quota.
-        quota, period = map(int, quota_file.read_text().split())
+        quota, period = map(int, quota_file.read_bytes().split())
         cores = min(cores or 1, math.ceil(quota / period))
     return cores or 1
 

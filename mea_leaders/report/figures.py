@@ -16,7 +16,8 @@ def figure_files(charts: Iterable[Chart], folder: str, suffix: str) -> dict[str,
     """The content of a file for each chart that shows something, by its path in the report."""
     files = {}
     for number, chart in enumerate((chart for chart in charts if chart.layers), 1):
-        name = "-".join(re.findall(r"[a-z0-9]+", chart.title.lower()))[:50]
+        # Names are short, since Windows allows a whole path only 260 characters.
+        name = "-".join(re.findall(r"[a-z0-9]+", chart.title.lower()))[:30]
         content = _pdf(chart) if suffix == "pdf" else svg(chart).encode("utf-8", "backslashreplace")
         files[f"figures/{folder}/{number:02}-{name}.{suffix}"] = content
     return files

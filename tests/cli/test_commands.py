@@ -152,3 +152,31 @@ def test_compiling_is_announced_once_and_needs_no_cache(here):
     assert [announces(**cache), announces(**cache)] == [True, False]
     # With this locator alone numba finds no folder to cache in, as in a read-only install.
     assert announces(NUMBA_CACHE_LOCATOR_CLASSES="IPythonCacheLocator")
+
+
+def test_a_windows_console_and_names_that_windows_reserves(tmp_path):
+    """An old code page cannot show every name, and no file of ours may be called like a device."""
+    ml.save(
+        [small().with_metadata(well=w, culture="CON") for w in ("A1", "A2")], tmp_path / "培養.h5"
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "mea_leaders",
+        "report",
+        "培養.h5",
+        "-o",
+        "µ培",
+        "--figures",
+        "svg",
+    ]
+    environment = os.environ | {"PYTHONIOENCODING": "cp437"}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, check=True)
+    assert "µ\\u57f9" in done.stdout.decode("cp437")
+    paths = [
+        path.relative_to(tmp_path / "µ培").as_posix() for path in (tmp_path / "µ培").rglob("*")
+    ]
+    assert len({path.casefold() for path in paths}) == len(paths) > 30
+    for path in paths:
+        assert re.fullmatch(r"[\w./-]{1,130}", path, re.ASCII)
+        assert not re.search(r"(^|/)(con|prn|aux|nul|com\d|lpt\d)([./]|$)", path, re.IGNORECASE)

@@ -95,7 +95,8 @@ def test_a_comparison_tells_what_it_assumed_and_records_its_run_as_a_report_does
 
 
 def test_the_home_folder_is_understood(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
     monkeypatch.chdir(tmp_path)
     ml.save(small(), "~/x.h5")
     assert report("~/x.h5", "~/out", tables_only=True).folder == tmp_path / "out"

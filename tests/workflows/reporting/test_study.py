@@ -278,4 +278,4 @@ def test_each_input_is_read_once(tmp_path, monkeypatch):
 
     monkeypatch.setattr(one_input, "read", counted)
     ml.write_report(study, tmp_path / "out", jobs=1, tables_only=True)
-    assert sorted(paths) == sorted(study.glob("*.h5")) != []
+    assert sorted(paths) == sorted(study.glob("*.csv")) != []
