@@ -68,7 +68,8 @@ def run(case, folder, model, **options):
     if case in TRUTHS:
         true = pd.DataFrame([recording.metadata["simulation"]["parameters"]])
         table = table.assign(truth=[true.eval(name).item() for name in table.index])
-        table = table.assign(bracketed=table["truth"].between(table["low"], table["high"]))
+        inside = table["truth"].between(table["low"], table["high"])
+        table = table.assign(bracketed=inside.where(table["low"].notna()))
     print(table.to_string(), flush=True)
     return fit
 

@@ -94,7 +94,7 @@ def _parameters(
         [
             "One parameter can make up for another, so a recording says more about some products "
             "of them than about each. A range spans the simulations that had at most twice the "
-            "misfit of the best.",
+            "misfit of the best, or were within about a fifth in every main measure.",
             "No product of up to four parameters is constrained." * combinations.empty,
             "These are values of a small model whose other parameters were held fixed. They are "
             "not measurements of the culture's synapses.",

@@ -44,15 +44,13 @@ class Evaluator:
     spent: float = 0.0
     reused: int = 0
 
-    def run(
-        self, stage: str, points: Sequence[Values], *, length: float = 1, rewired: bool = False
-    ) -> list[Evaluation]:
-        """Each candidate has noise of its own, and if ``rewired`` a network of its own too."""
+    def run(self, stage: str, points: Sequence[Values], *, length: float = 1) -> list[Evaluation]:
+        """All candidates have the same wiring, and each has noise of its own."""
         first = len(self.history)
         rng = np.random.default_rng([self.seed, 1, first])
         seeds = rng.integers(2**32, 2**62, size=len(points)).tolist()
         candidates = [
-            Candidate(self.target, values, seed if rewired else self.seed, seed, length)
+            Candidate(self.target, values, self.seed, seed, length)
             for values, seed in zip(points, seeds, strict=True)
         ]
         for start in range(0, len(candidates), _KEPT_TOGETHER):

@@ -1,8 +1,8 @@
 """Which parameters fit about as well as the best, by approximate Bayesian computation.
 
 The optimiser's last candidates would not tell: they crowd together whether the data ask for it or
-not. So further candidates are proposed around those accepted so far, each on a network of its own,
-and are accepted if their misfit is low enough. Every end of a range is thus a simulation that fit.
+not. So further candidates are proposed around those accepted so far, and are accepted if their
+misfit is low enough. Every end of a range is thus a simulation that fit.
 """
 
 from collections.abc import Sequence
@@ -16,6 +16,9 @@ from mea_leaders.workflows.fitting.space import Free, Values, places_of, values_
 
 TOLERANCE = 2.0
 """A candidate is accepted with up to this many times the usual misfit of the best one."""
+# About a fifth in every main measure. The wiring, which is not fitted, alone moves them as far.
+_LEAST_LIMIT = 0.5
+_FEW_ACCEPTED, _SHRINKING = 0.2, 0.8
 
 _REPEATS, _BATCH = 12, 24
 _LEAST_ACCEPTED, _MOST_FROM_SEARCH = 40, 40
@@ -35,18 +38,24 @@ def accepted_places(evaluator: Evaluator, best: Values) -> Floats | None:
     rng, free = np.random.default_rng([evaluator.seed, 3]), evaluator.target.space.network
     searched, network = list(evaluator.history), {each.name: best[each.name] for each in free}
     repeats = evaluator.run("final", [network] * _REPEATS)
-    limit = TOLERANCE * np.median([each.misfit for each in repeats])
+    limit = max(TOLERANCE * float(np.median([each.misfit for each in repeats])), _LEAST_LIMIT)
 
     def fitting(evaluated: Sequence[Evaluation]) -> list[Floats]:
         return [places_of(each.values, free) for each in evaluated if each.misfit <= limit]
 
     earlier = fitting(searched)
     accepted = [places_of(best, free), *earlier[:: 1 + len(earlier) // _MOST_FROM_SEARCH]]
-    given = len(accepted)
+    given, scale = len(accepted), 1.0
     while evaluator.spent < evaluator.budget:
-        proposed = _proposals(np.array(accepted), _step_covariance(evaluator, limit), rng)
+        proposed = _proposals(
+            np.array(accepted), scale**2 * _step_covariance(evaluator, limit), rng
+        )
         points = [values_at(places, free) for places in proposed]
-        accepted += fitting(evaluator.run("range", points, rewired=True))
+        found = fitting(evaluator.run("range", points))
+        accepted += found
+        # Where the valley bends, straight steps must be shorter.
+        too_few = len(found) < _FEW_ACCEPTED * _BATCH
+        scale = scale * _SHRINKING if too_few else min(scale / _SHRINKING, 1.0)
     return np.array(accepted) if len(accepted) - given >= _LEAST_ACCEPTED else None
 
 

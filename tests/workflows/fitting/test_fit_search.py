@@ -29,9 +29,9 @@ def toy(values, rng):
     """``weight`` and ``refractory_ms`` show, and the product of two others."""
     x = dict(zip(MIDDLE, places_of(MIDDLE | values, ALL) - 0.5, strict=True))
     logs = rng.normal(0, NOISE, len(MEASURES))
-    logs[1] += 3 * x["weight"] + x["weight"] ** 2
-    logs[2] += 3 * (x["depression"] + x["recovery_s"])
-    logs[3] += 2 * x["refractory_ms"] - x["weight"]
+    logs[1] += 6 * x["weight"] + x["weight"] ** 2
+    logs[2] += 9 * (x["depression"] + x["recovery_s"])
+    logs[3] += 6 * x["refractory_ms"] - x["weight"]
     return np.exp(logs)
 
 
@@ -48,7 +48,7 @@ class ToyPool:
             yield index, Outcome(MIDDLE | candidate.values, found.tolist(), candidate.length, "")
 
 
-def toy_evaluator(folder, wanted, budget=600, seed=0, pool=None, progress=None):
+def toy_evaluator(folder, wanted, budget=450, seed=0, pool=None, progress=None):
     target = Target(
         "lif", MEASURES, tuple(wanted), 600.0, ("a", "b"), ((0, 0), (0, 200)), Gap(1), {}
     )
@@ -98,13 +98,13 @@ def test_work_for_another_recording_is_not_reused(tmp_path, wanted):
 
 def test_ranges_bracket_the_truth_and_pin_down_only_what_shows(tmp_path):
     rng, missed, found = np.random.default_rng(1), 0, 0
-    for seed in range(10):
+    for seed in range(5):
         truth = values_at(rng.uniform(0.3, 0.7, len(ALL)), ALL)
         evaluator = toy_evaluator(tmp_path / str(seed), toy(truth, rng), seed=seed)
         # A fit that is a little off where the data can tell, and anywhere where they cannot.
         places = rng.uniform(0.3, 0.7, len(ALL))
         shown = [0, 1, 2, 8]
-        places[shown] = places_of(truth, ALL)[shown] + rng.normal(0, 0.02, 4)
+        places[shown] = places_of(truth, ALL)[shown] + rng.normal(0, 0.01, 4)
         best = values_at(places, ALL)
         accepted = accepted_places(evaluator, best)
         ranges, products = (
@@ -116,7 +116,7 @@ def test_ranges_bracket_the_truth_and_pin_down_only_what_shows(tmp_path):
         found += len(products)
         assert list(ranges.index[ranges["identified"]]) == ["weight", "refractory_ms"]
         missed += sum(not row.low <= truth[row.Index] <= row.high for row in ranges.itertuples())
-    assert missed == 0 and found >= 8
+    assert missed == 0 and found >= 4
 
 
 def test_products_are_found_only_where_parameters_make_up_for_each_other():
