@@ -17,6 +17,7 @@ from mea_leaders.analysis.bursts.detection import Bursts, as_bursts, counted, sp
 from mea_leaders.analysis.bursts.episodes import limit_in_doubt
 from mea_leaders.analysis.leaders.confirmation import Evidence, LeaderTest
 from mea_leaders.analysis.leaders.effect_size import excess_share
+from mea_leaders.analysis.leaders.openers import CROWDED_HZ, openers
 from mea_leaders.analysis.leaders.robustness import (
     dependence_on_limit,
     holds_in_both_halves,
@@ -184,7 +185,7 @@ class Leaders(Result):
             "confirmed_electrodes": " ".join(self.confirmed),
             "bursts_tested": self.n_tested,
             # With too few bursts, a zero would be no measurement and any other value a lucky one.
-            "confirmed_share": self._confirmed_share if enough else math.nan,
+            "confirmed_share": self._joint_shares[0] if enough else math.nan,
             "leader_strength": strength,
             "leader_strength_low": low,
             "leader_strength_high": high,
@@ -226,7 +227,7 @@ class Leaders(Result):
         if not (names := self.confirmed):
             few = ", which are too few to rule leaders out" * (self.n_tested < self.bursts_needed)
             return f"No electrode is a confirmed leader of the {tested}{few}."
-        expected = self._evidence.expected_share[self._confirmed].sum()
+        opened, expected = self._joint_shares
         who, it = (
             f"Electrodes {join(names, most=8)} are confirmed leaders: together they open",
             "their",
@@ -234,8 +235,8 @@ class Leaders(Result):
         if len(names) == 1:
             who, it = f"Electrode {names[0]} is a confirmed leader: it opens", "its"
         return (
-            f"{who} about {self._confirmed_share:.0%} of the {tested}, "
-            f"where {it} firing would explain at most {min(1, expected):.0%}."
+            f"{who} about {opened:.0%} of the {tested}, "
+            f"where {it} firing would explain at most {math.ceil(100 * expected)}%."
         )
 
     @cached_property
@@ -262,12 +263,20 @@ class Leaders(Result):
     def _confirmed(self) -> NDArray[np.bool_]:
         return self._p_values <= ALPHA
 
-    @property
-    def _confirmed_share(self) -> float:
-        if not self._testable:
-            return math.nan
-        shares = self._evidence.expected_share + self._excess[0]
-        return min(1.0, float(shares[self._confirmed].sum()))
+    @cached_property
+    def _joint_shares(self) -> tuple[float, float]:
+        """The share of the episodes that the confirmed leaders open, and that expected of them."""
+        if not (self._testable and self.n_tested):
+            return math.nan, math.nan
+        expected = self._evidence.expected_share[self._confirmed]
+        if self.bursts.background_hz <= CROWDED_HZ:
+            opened = expected + self._excess[0][self._confirmed]
+            return min(1.0, float(opened.sum())), min(1.0, float(expected.sum()))
+        # On a dense array several leaders can open one episode, which must count once.
+        burst, electrode, _ = openers(self.bursts)
+        with_leader = len(np.unique(burst[self._confirmed[electrode]])) / self.n_tested
+        by_chance = np.minimum(1, expected / self._evidence.sharpness)
+        return with_leader, float(1 - np.prod(1 - by_chance))
 
     @cached_property
     def _strength(self) -> tuple[float, ...]:

@@ -161,10 +161,14 @@ class Origins(Result):
     def _leaders_at_origins(self) -> str:
         if not (names := self.leaders.confirmed):
             return ""
-        places = self.leaders.bursts.recording.electrodes.loc[names, ["x_um", "y_um"]].to_numpy()
-        near = np.zeros(len(names), dtype=bool)
+        recording = self.leaders.bursts.recording
+        places = recording.electrodes[["x_um", "y_um"]].to_numpy()
+        rows, near = recording.labels.get_indexer(names), np.zeros(len(names), dtype=bool)
         for site in self._sites[: self.confirmed_origins]:
-            near |= np.hypot(*(places - site.centre_um).T) <= site.radius_um + self._pitch_um
+            distance = np.hypot(*(places - site.centre_um).T)
+            # On a sparse selection, the nearest electrode can be far from an origin.
+            reach = max(site.radius_um, 2 * np.nanmin(distance[recording.spike_counts > 0]))
+            near |= distance[rows] <= reach + self._pitch_um
         return f" Confirmed leaders at an origin: {near.sum()} of {len(names)}."
 
 

@@ -24,6 +24,8 @@ from mea_leaders.plot.chart.model import (
 )
 
 _MOST_EPISODES, _MOST_MAPS, _MOST_ELECTRODES = 600, 4, 600
+# A smaller circle, as a share of the array, would be hidden by the dots in it.
+_SMALLEST_CIRCLE = 0.06
 
 
 def origin_map(result: Origins, *, ax: Axes | None = None) -> Axes:
@@ -100,7 +102,7 @@ def origin_chart(result: Origins) -> Chart:
     # A front from outside is a stroke beyond the edge, on the side from which it comes.
     source = -np.exp(1j * np.radians(episodes["direction_deg"].dropna().to_numpy()))
     source = np.column_stack([source.real, source.imag])
-    half, margin = (high - low) / 2, 0.2 * (high - low).max()
+    half, margin = (high - low) / 2, (0.2 if len(source) else 0.06) * (high - low).max()
     to_edge = np.min(half / np.maximum(np.abs(source), 1e-9), axis=1)
     along = to_edge[:, None] + margin * np.array([0.45, 0.95, np.nan])
     strokes = (low + half + source[:, None] * along[:, :, None]).reshape(-1, 2)
@@ -111,7 +113,8 @@ def origin_chart(result: Origins) -> Chart:
         layers.append(Points(starts[:, 0], starts[:, 1], "start of an episode", BLUE, size=4))
     turn = np.linspace(0, 2 * np.pi, 40)
     for site in result.table[: result.confirmed_origins].itertuples():
-        x, y = site.x_um + site.radius_um * np.cos(turn), site.y_um + site.radius_um * np.sin(turn)
+        radius = max(site.radius_um, _SMALLEST_CIRCLE * (high - low).max())
+        x, y = site.x_um + radius * np.cos(turn), site.y_um + radius * np.sin(turn)
         label = "confirmed origin" * (site.origin == 1)
         layers.append(Line(x, y, label, BLACK))
         layers.append(Points(x[5:6], y[5:6], color=BLACK, size=11, texts=[str(site.origin)]))
@@ -120,7 +123,7 @@ def origin_chart(result: Origins) -> Chart:
     )
     caption = (
         "A dot is the fitted start of one episode. A stroke beyond the edge shows the side from "
-        "which a front came in."
+        "which a front came in. A very small origin is drawn enlarged."
     )
     chart = array.chart(title, caption, layers)
     x_axis = replace(chart.x, low=low[0] - margin, high=high[0] + margin)

@@ -52,6 +52,16 @@ def test_a_leader_shows_through_the_background_of_a_dense_array():
     assert ml.find_leaders(recording).confirmed == truth
 
 
+def test_leaders_that_share_their_episodes_count_them_once():
+    fronts = {"electrodes": 1024, "background_hz": 0.5, "burst_spikes": 2, "origins": 1}
+    recording = ml.simulators.planted(
+        preset="origins", duration=300 * pq.s, burst_rate_hz=0.5, **fronts
+    )
+    leaders = ml.find_leaders(recording)
+    assert leaders.table.loc[leaders.confirmed, "excess_share"].sum() > 0.7
+    assert 0.3 < leaders.summary()["confirmed_share"] < 0.6
+
+
 def test_leader_strength_does_not_grow_with_the_episodes():
     def mean(episodes, seeds, leaders=1):
         plain = {"electrodes": 30, "burst_rate_hz": 0.6, "burst_spikes": 3, "leaders": leaders}
