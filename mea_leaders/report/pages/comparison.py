@@ -12,7 +12,7 @@ from mea_leaders.analysis.equivalence.measures import MEASURES
 from mea_leaders.analysis.equivalence.side_by_side import SideBySide, distance_sentence
 from mea_leaders.plot.comparison import raster_charts, topic_charts
 from mea_leaders.report.folder import ResultFolder
-from mea_leaders.report.pages.page import Link, Page, Section, Table, render, shown
+from mea_leaders.report.pages.page import Link, Page, Section, Table, question, render, shown
 from mea_leaders.report.tables import Columns, Sheet, write_csv
 from mea_leaders.utils.words import count, join, span
 
@@ -86,11 +86,11 @@ def _as_list(items: Sequence[str]) -> Markup:
 
 
 def _findings(comparison: SideBySide, rows: Rows) -> list[Section]:
-    right, wrong = "What is alike", "What differs"
+    right, wrong = "What is alike?", "What differs?"
     a, b = comparison.a.name, comparison.b.name
     order = f"{b} against {a}"
     if comparison.model:
-        right, wrong = "What the model gets right", "What the model gets wrong"
+        right, wrong = "What does the model get right?", "What does it get wrong?"
         order = "The model against the experiment"
     alike, unknown = (
         [MEASURES[row["measure"]].words for row in rows if row["verdict"] == verdict]
@@ -98,38 +98,23 @@ def _findings(comparison: SideBySide, rows: Rows) -> list[Section]:
     )
     smaller = [MEASURES[row["measure"]].words for row in rows if SMALLER in row["note"]]
     differences = [f"{text[0].upper()}{text[1:]}" for text in comparison.differences()]
+    signs = f"Signs of a smaller difference: {join(smaller, most=len(MEASURES))}." * bool(smaller)
+    listed = Markup("{}, the plainest first:{}").format(order, _as_list(differences))
+    reasons = "The tables below give the reason for each." * bool(unknown)
+
+    def share(measures: Sequence[str]) -> str:
+        return f"{len(measures)} of the {len(rows)} measures."
+
     return [
-        Section(
-            right,
-            [
-                _listed(alike, "No measure is shown to be alike."),
-                f"Signs of a smaller difference: {join(smaller, most=len(MEASURES))}."
-                * bool(smaller),
-            ],
-            notes=[_ALIKE_MEANS] * bool(alike),
-            compact=True,
-        ),
-        Section(
-            wrong,
-            [Markup("{}, the plainest first:{}").format(order, _as_list(differences))]
-            if differences
-            else ["No measure is shown to differ."],
-            compact=True,
-        ),
-        Section(
-            "What cannot be told",
-            [
-                _listed(unknown, "Every measure is decided."),
-                "The tables below give the reason for each." * bool(unknown),
-            ],
-            compact=True,
-        ),
+        question(wrong, share(differences), listed if differences else ""),
+        question(right, share(alike), _listed(alike), signs, notes=[_ALIKE_MEANS] * bool(alike)),
+        question("What cannot be told?", share(unknown), _listed(unknown), reasons),
     ]
 
 
-def _listed(words: Sequence[str], otherwise: str) -> str:
+def _listed(words: Sequence[str]) -> str:
     text = join(words, most=len(MEASURES))
-    return f"{text[0].upper()}{text[1:]}." if words else otherwise
+    return f"{text[0].upper()}{text[1:]}." if words else ""
 
 
 def _sides(comparison: SideBySide) -> Section:
@@ -145,15 +130,14 @@ def _sides(comparison: SideBySide) -> Section:
     }
     several = any(side.recordings > 1 for side in sides)
     caption = "Electrodes, length and bursts are medians over recordings." * several
-    return Section(
-        "The two sides",
-        [
-            f"On both sides, a burst is {comparison.params.describe()}. A report on one side alone "
-            "may choose otherwise, and then gives other numbers.",
-            f"Bursts less than {comparison.episode_gap_s:.3g} s apart are one episode, except in a "
-            "recording that would then hardly rest." * math.isfinite(comparison.episode_gap_s),
-            *comparison.notes,
-        ],
+    return question(
+        "What was compared?",
+        f"{' against '.join(count(side.recordings, 'recording') for side in sides)}.",
+        f"On both sides, a burst is {comparison.params.describe()}. A report on one side alone "
+        "may choose otherwise, and then gives other numbers.",
+        f"Bursts less than {comparison.episode_gap_s:.3g} s apart are one episode, except in a "
+        "recording that would then hardly rest." * math.isfinite(comparison.episode_gap_s),
+        *comparison.notes,
         tables=[Table(columns, caption)],
     )
 
@@ -175,7 +159,9 @@ def _topic(comparison: SideBySide, topic: str, rows: Rows) -> Section:
         "meaning": [measure.meaning for measure in measures],
     }
     table = Table(columns, marked=[row["verdict"] == DIFFERENT for row in own])
-    return Section(topic, charts=topic_charts(comparison, topic), tables=[table])
+    different = sum(row["verdict"] == DIFFERENT for row in own)
+    finding = f"{different} of its {count(len(own), 'measure')} differ."
+    return question(topic, finding, charts=topic_charts(comparison, topic), tables=[table])
 
 
 def _distance(row: Mapping[str, Any], *columns: str) -> str:
@@ -210,4 +196,7 @@ def _methods(comparison: SideBySide) -> Section:
         "Intervals were not corrected for the number of measures, which are not independent.",
     ]
     links = [Link("comparison.csv", "comparison.csv")]
-    return Section("Methods", [" ".join(filter(None, sentences))], links=links)
+    paragraph = " ".join(filter(None, sentences))
+    return question(
+        "What do I write under Methods?", "A paragraph to copy.", paragraph, links=links
+    )

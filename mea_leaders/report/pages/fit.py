@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from mea_leaders.plot.models.fit import product_chart, ratio_chart, search_chart
-from mea_leaders.report.pages.page import Link, Section, Table, shown
+from mea_leaders.report.pages.page import Link, Section, Table, question, shown
 from mea_leaders.utils.words import count, join
 
 SETUP, ARRAY = "fitted.toml", "fitted-array.csv"
@@ -46,15 +46,14 @@ def _fit(
         "burst parameters": measures["bursts"].tolist(),
         **{name: measures[name].tolist() for name in ("recording", "model", "ratio", "main")},
     }
-    return Section(
-        "The fit",
-        [
-            f"CMA-ES and the search for ranges took {count(len(trials), 'simulation')} of the "
-            f"network, cutting {cut.count('silent'):,} short for want of "
-            f"bursts and {cut.count('runaway'):,} for firing too much. Bursts were found with the "
-            f"parameters {join(definitions)}. The model on this page is {SETUP}, on a seed that "
-            f"the search never used. {leaders}"
-        ],
+    return question(
+        "How was the model fitted?",
+        f"By {count(len(trials), 'simulation')}, against {count(len(measures), 'measure')}.",
+        f"CMA-ES and the search for ranges took {count(len(trials), 'simulation')} of the "
+        f"network, cutting {cut.count('silent'):,} short for want of "
+        f"bursts and {cut.count('runaway'):,} for firing too much. Bursts were found with the "
+        f"parameters {join(definitions)}. The model on this page is {SETUP}, on a seed that "
+        f"the search never used. {leaders}",
         notes=notes,
         charts=[ratio_chart(measures), search_chart(trials)],
         tables=[Table(columns)],
@@ -65,7 +64,7 @@ def _fit(
 def _parameters(
     parameters: pd.DataFrame, combinations: pd.DataFrame, trials: pd.DataFrame
 ) -> Section:
-    title = "What the recording constrains"
+    title = "What does the recording constrain?"
     columns = {
         "parameter": parameters.index.tolist(),
         "fitted": parameters["value"].tolist(),
@@ -77,7 +76,7 @@ def _parameters(
     if parameters["low"].isna().all():
         del columns["equally good"], columns["constrained"]
         text = "This fit has no ranges, so none of these values says anything about the culture."
-        return Section(title, [text], tables=[Table(columns)])
+        return question(title, text, tables=[Table(columns)])
     products = {
         "combination": combinations.index.tolist(),
         "fitted": combinations["value"].tolist(),
@@ -89,16 +88,16 @@ def _parameters(
         "what was searched, on a logarithmic scale, and reaches neither end. Report the others as "
         "undetermined."
     )
-    return Section(
+    constrained = count(int(parameters["identified"].sum()), "single parameter")
+    return question(
         title,
-        [
-            "One parameter can make up for another, so a recording says more about some products "
-            "of them than about each. A range spans the simulations that had at most twice the "
-            "misfit of the best, or were within about a fifth in every main measure.",
-            "No product of up to four parameters is constrained." * combinations.empty,
-            "These are values of a small model whose other parameters were held fixed. They are "
-            "not measurements of the culture's synapses.",
-        ],
+        f"{constrained}, and {count(len(combinations), 'product')} of several.",
+        "One parameter can make up for another, so a recording says more about some products "
+        "of them than about each. A range spans the simulations that had at most twice the "
+        "misfit of the best, or were within about a fifth in every main measure.",
+        "No product of up to four parameters is constrained." * combinations.empty,
+        "These are values of a small model whose other parameters were held fixed. They are "
+        "not measurements of the culture's synapses.",
         charts=[product_chart(combinations, trials, name) for name in combinations.index],
         tables=[
             *[Table(products)] * (not combinations.empty),

@@ -92,8 +92,6 @@ class Section:
     raster: Mapping[str, Any] | None = None
     tables: Sequence[Table] = ()
     links: Sequence[Link] = ()
-    compact: bool = False
-    """It has little text, and shares a row of the page with its neighbours."""
     gallery: Gallery | None = None
     answer: str | None = None
     """A line that stands beside the title. All the rest is then folded away."""

@@ -53,7 +53,7 @@ def test_a_leader_shows_through_the_background_of_a_dense_array():
 
 
 def test_leaders_that_share_their_episodes_count_them_once():
-    fronts = {"electrodes": 1024, "background_hz": 0.5, "burst_spikes": 2, "origins": 1}
+    fronts = {"electrodes": 1024, "background_hz": 0.5, "speed_mm_per_s": 100, "origins": 1}
     recording = ml.simulators.planted(
         preset="origins", duration=300 * pq.s, burst_rate_hz=0.5, **fronts
     )

@@ -120,7 +120,7 @@ def test_a_network_is_seen_through_the_experiment(experiment, network, tmp_path)
     found = compare(experiment, network)
     assert found.model is found.b and (found.b.electrodes, found.b.duration_s) == (16, 30)
     assert any("virtual array" in note for note in found.notes)
-    assert "What the model gets wrong" in found.write(tmp_path).read_text()
+    assert "What does it get wrong?" in found.write(tmp_path).read_text()
 
 
 def test_nest_output_is_a_model_without_positions(experiment, network, tmp_path):
