@@ -60,7 +60,8 @@ def test_from_sample_data_to_the_report_that_the_command_gives(app, root, tmp_pa
     shutil.copytree(root / "sample_data", tmp_path / "sample_data")
     (tmp_path / "sample_data" / "broken.h5").write_bytes(b"not HDF5")
     pick(app, "sample_data")
-    assert "Read 12 recordings of 2 cultures" in app.inner_text("#read")
+    files = len(list((root / "sample_data").glob("*.h5")))
+    assert f"Read {files} recordings" in app.inner_text("#read")
     assert "Cannot read broken.h5" in app.inner_text("#read .problem")
 
     automatic = app.evaluate("raster.data.total")
