@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo app test lint bench columns record-release
+.PHONY: demo app test lint docs pictures bench columns record-release
 
 demo: .venv/.installed
 	$(BIN)/mea-leaders report sample_data -o demo-report
@@ -17,6 +17,13 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+	@echo "The manual is in build/docs/index.html"
+
+pictures: .venv/.installed-dev
+	$(BIN)/python docs/pictures.py $(ONLY)
 
 bench: .venv/.installed-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)

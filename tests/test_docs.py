@@ -1,4 +1,4 @@
-"""The manual's examples run, and what it links to and names exists."""
+"""The manual's examples run, and its links lead somewhere. ``make docs`` runs the gallery."""
 
 import re
 import shlex
@@ -6,13 +6,15 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from typer.main import get_command
 
-import mea_leaders as ml
 from mea_leaders.cli.main import app
 from support.study import run
 
 ROOT = Path(__file__).parent.parent
-PAGES = sorted([*ROOT.glob("docs/**/*.md"), *ROOT.glob("README.md"), *ROOT.glob("[!.]*/README.md")])
+PATTERNS = ("*.md", "[!.]*/README.md", "docs/*.md", "docs/methods/*.md", "docs/tutorials/*.md")
+PAGES = sorted(page for pattern in PATTERNS for page in ROOT.glob(pattern))
+MANUAL = "".join(page.read_text("utf-8") for page in PAGES)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -50,18 +52,17 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_public_name_and_option_is_in_the_reference():
-    from typer.main import get_command
+def test_commands_that_are_not_run_take_the_options_shown():
+    """An ``sh`` block needs a cluster, the reader's own files or minutes, so it is only parsed."""
+    commands = get_command(app).commands
+    text = "".join(re.findall(r"^```sh\n(.*?)^```", MANUAL, re.M | re.S))
+    lines = re.findall(r"^mea-leaders (.*)", text, re.M)
+    assert lines
+    for name, *arguments in (shlex.split(line, comments=True) for line in lines):
+        commands[name].make_context(name, arguments)
 
-    api, cli = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "command-line.md"))
-    names = [name for module in (ml, ml.plot, ml.simulators) for name in module.__all__]
-    assert [name for name in names if not re.search(rf"[`.]{name}\b", api)] == []
-    for module, page in [("percolation", "quorum.md"), ("adaptive_exponential", "adex.md")]:
-        text, names = (
-            (ROOT / "docs" / page).read_text("utf-8"),
-            getattr(ml.simulators, module).__all__,
-        )
-        assert [name for name in names if f"`{name}`" not in text] == []
-    commands = get_command(app).commands.values()
-    options = {name for c in commands for p in c.params for name in p.opts if name[0] == "-"}
-    assert {option for option in options if f"`{option}" not in cli} == set()
+
+def test_every_picture_is_shown():
+    pictures = [f"pictures/{path.name}" for path in ROOT.glob("docs/pictures/*")]
+    assert pictures
+    assert [picture for picture in pictures if picture not in MANUAL] == []

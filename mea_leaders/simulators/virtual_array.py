@@ -184,7 +184,7 @@ def through_array(
     seed
         It decides which neurons are recorded, and the missed and false spikes.
     **settings
-        The ``mea_*`` parameters, as listed in ``docs/lif.md``.
+        The ``mea_*`` parameters, which ``mea-leaders simulate lif --show`` lists.
 
     Returns
     -------

@@ -64,7 +64,7 @@ class GroupComparison(Displayed):
     """Differences between groups and between conditions. Made by ``compare_groups``."""
 
     table: pd.DataFrame = field(repr=False)
-    """One row per measure and pair; ``docs/methods/groups.md`` explains the columns."""
+    """One row per measure and pair; ``docs/columns.md`` explains the columns."""
     values: pd.DataFrame = field(repr=False)
     """Each culture's mean, by measure, group and condition."""
     notes: tuple[str, ...]

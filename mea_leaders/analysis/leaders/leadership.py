@@ -103,7 +103,7 @@ class Leaders(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row per electrode, indexed by label. ``docs/outputs.md`` explains the columns."""
+        """One row per electrode, indexed by label. ``docs/columns.md`` explains the columns."""
         table = pd.DataFrame(self.electrode_columns(), index=self.bursts.recording.labels)
         return table.astype(dict.fromkeys(self._robustness, "boolean"))
 

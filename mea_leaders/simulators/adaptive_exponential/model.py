@@ -46,7 +46,7 @@ def adex(
     progress
         A function that is called with the share of the work that is done.
     **settings
-        Model parameters, as listed in ``docs/adex.md``.
+        Model parameters, which ``mea-leaders simulate adex --show`` lists.
 
     Returns
     -------

@@ -82,7 +82,7 @@ def firing_patterns(
     seed
         The same seed gives the same spikes. The default is 0.
     **settings
-        Model parameters, as listed in ``docs/adex.md``.
+        Model parameters, which ``mea-leaders simulate adex --show`` lists.
 
     Returns
     -------
@@ -152,7 +152,7 @@ def traces(
     preset, config, seed
         As for ``adex``.
     **settings
-        Model parameters, as listed in ``docs/adex.md``.
+        Model parameters, which ``mea-leaders simulate adex --show`` lists.
 
     Returns
     -------

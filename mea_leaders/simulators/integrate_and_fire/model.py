@@ -51,7 +51,7 @@ def lif(
         Your own network: a dense or sparse ``matrix[source, target]`` in units of ``weight``, and
         an (N, 2) array in µm or with a unit of length. The paper's W is the transpose.
     **settings
-        Model parameters, as listed in ``docs/lif.md``.
+        Model parameters, which ``mea-leaders simulate lif --show`` lists.
 
     Returns
     -------

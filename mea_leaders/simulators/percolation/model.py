@@ -144,7 +144,7 @@ def quorum(
     degrees
         Your own in-degree distribution, in any form that ``Degrees.of`` takes.
     **settings
-        Model parameters, as listed in ``docs/quorum.md``.
+        Model parameters, which ``mea-leaders simulate quorum --show`` lists.
 
     Returns
     -------

@@ -54,7 +54,7 @@ def reverberating(
     network, positions
         Your own network, as for ``lif``.
     **settings
-        Model parameters, as listed in ``docs/reverberating.md``.
+        Model parameters, which ``mea-leaders simulate reverberating --show`` lists.
 
     Returns
     -------

@@ -1,0 +1,12 @@
+"""
+Predicting bursts
+=================
+
+Ask whether leaders among the first spikes of a run tell that it will become a burst.
+"""
+
+import mea_leaders as ml
+
+result = ml.predict_bursts(ml.simulators.planted())
+print(result.describe())
+ml.plot.burst_probability(result)

@@ -1,0 +1,72 @@
+"""Draw the pictures of the manual's pages again: ``make pictures``, or name some to draw.
+
+They are committed, so that the pages can be read without building the site. A picture is the
+figure of the example with its name, or the first screen of a page, which needs Chromium.
+"""
+
+import contextlib
+import io
+import re
+import runpy
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+import mea_leaders as ml
+
+DOCS = Path(__file__).resolve().parent
+SAMPLES = DOCS.parent / "sample_data"
+MATURE = SAMPLES / "simulated-culture-3_DIV21.h5"
+
+
+def write_comparison(folder: Path) -> None:
+    model = ml.simulators.reverberating(preset="mature", seed=1)
+    ml.compare(MATURE, model, names=("culture", "model")).write(folder)
+
+
+def write_screen(folder: Path) -> None:
+    """Report on the plate that the tutorial's first two blocks make."""
+    tutorial = (DOCS / "tutorials/screen.md").read_text("utf-8")
+    blocks = re.findall(r"```python\n(.*?)```", tutorial, re.S)
+    with tempfile.TemporaryDirectory() as plate, contextlib.chdir(plate):
+        exec("".join(blocks[:2]), {})
+        ml.write_report("plate", folder, baseline="baseline", endpoints="epa", jobs=1)
+
+
+PAGES = {
+    "report": lambda folder: ml.write_report(MATURE, folder),
+    "study": lambda folder: ml.write_report(SAMPLES, folder, jobs=1),
+    "screen": write_screen,
+    "comparison": write_comparison,
+}
+
+
+def screenshot(name: str) -> bytes:
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        PAGES[name](Path(folder))
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        height = {"report": 850, "screen": 1300}.get(name, 900)
+        page = browser.new_page(viewport={"width": 1300, "height": height})
+        page.goto(Path(folder, "index.html").as_uri())
+        return page.screenshot()
+
+
+def figure(name: str) -> bytes:
+    picture = io.BytesIO()
+    runpy.run_path(str(DOCS / "examples" / f"{name}.py"))
+    plt.savefig(picture, format="png", dpi=110)
+    plt.close("all")
+    return picture.getvalue()
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or sorted(path.stem for path in DOCS.glob("pictures/*.png")):
+        content = screenshot(name) if name in PAGES else figure(name)
+        # A palette makes the file a third of the size.
+        picture = Image.open(io.BytesIO(content)).convert("RGB")
+        picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(DOCS / "pictures" / f"{name}.png")
