@@ -22,6 +22,7 @@ import mea_leaders as ml
 DOCS = Path(__file__).resolve().parent
 SAMPLES = DOCS.parent / "sample_data"
 MATURE = SAMPLES / "simulated-culture-3_DIV21.h5"
+PALETTE = Image.Quantize.MAXCOVERAGE
 
 
 def write_comparison(folder: Path) -> None:
@@ -56,17 +57,18 @@ def screenshot(name: str) -> bytes:
         return page.screenshot()
 
 
-def figure(name: str) -> bytes:
+def figure(name: str) -> io.BytesIO:
     picture = io.BytesIO()
     runpy.run_path(str(DOCS / "examples" / f"{name}.py"))
     plt.savefig(picture, format="png", dpi=110)
     plt.close("all")
-    return picture.getvalue()
+    return picture
 
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or sorted(path.stem for path in DOCS.glob("pictures/*.png")):
-        content = screenshot(name) if name in PAGES else figure(name)
-        # A palette makes the file a third of the size.
-        picture = Image.open(io.BytesIO(content)).convert("RGB")
-        picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(DOCS / "pictures" / f"{name}.png")
+        path = DOCS / "pictures" / f"{name}.png"
+        if name in PAGES:
+            path.write_bytes(screenshot(name))
+        else:  # A palette makes a figure's file a third of the size.
+            Image.open(figure(name)).convert("RGB").quantize(method=PALETTE).save(path)

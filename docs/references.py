@@ -102,7 +102,8 @@ def write_pages(app: Sphinx) -> None:
 def hide_constructor(app: Sphinx, what: str, name: str, item: Any, *_: Any) -> Any:
     """Users get results and never make them, so a result's class shows no arguments."""
     is_made_by_users = "Parameters\n" in (item.__doc__ or "")
-    return ("", None) if what == "class" and not is_made_by_users else None
+    is_result = what == "class" and not issubclass(item, Exception) and not is_made_by_users
+    return ("", None) if is_result else None
 
 
 def setup(app: Sphinx) -> None:

@@ -38,9 +38,9 @@ for name, left, right, height in [
 arrow = {"arrowstyle": "->", "shrinkB": 6}
 for name, spike, place in [
     ("spike", alone, (0.02, 0.9)),
-    ("aborted burst", before[choice], (0.05, 0.03)),
-    ("trigger", trigger, (0.3, 0.03)),
-    ("pre-burst", trigger + 3, (0.25, 0.9)),
+    ("aborted burst", before[choice] - 3, (0.1, 0.03)),
+    ("trigger", trigger, (0.3, 0.9)),
+    ("pre-burst", trigger + 3, (0.4, 0.03)),
 ]:
     ax.annotate(name, (times[spike], rows[spike]), place, textcoords=ax.transAxes, arrowprops=arrow)
 

@@ -104,10 +104,10 @@ def spiking_hierarchy(
         neuron's first spike in it.
     primary
         ``"paper"`` goes down the initial potentials from the highest, as far as the median, for as
-        long as |TD| is at most ``max_difference``. ``"highest"`` takes the highest initial
+        long as ``|TD|`` is at most ``max_difference``. ``"highest"`` takes the highest initial
         potential whatever its TD, which suits the converged integrator. Or list the neurons.
     max_difference
-        The largest |TD| of a primary neuron, with its unit.
+        The largest ``|TD|`` of a primary neuron, with its unit.
 
     Returns
     -------

@@ -98,7 +98,7 @@ def ordering_rules(
         As for ``spiking_hierarchy``. The paper's rule leaves most networks of this size without a
         primary neuron.
     max_difference
-        The largest |TD| of a primary neuron, with its unit.
+        The largest ``|TD|`` of a primary neuron, with its unit.
     preset, config, duration, seed
         As for ``adex``. Without ``preset`` or ``config``, a network has 20 neurons with 8
         neighbours, and half of the links are rewired.
