@@ -26,8 +26,9 @@ PALETTE = Image.Quantize.MAXCOVERAGE
 
 
 def write_comparison(folder: Path) -> None:
-    model = ml.simulators.reverberating(preset="mature", seed=1)
-    ml.compare(MATURE, model, names=("culture", "model")).write(folder)
+    model = ml.simulators.lif(preset="culture", seed=1)
+    culture = SAMPLES / "simulated-culture-1_DIV21.h5"
+    ml.compare(culture, model, names=("culture", "LIF")).write(folder)
 
 
 def write_screen(folder: Path) -> None:
