@@ -21,9 +21,10 @@ extensions = [
 ]
 exclude_patterns = ["examples"]
 myst_heading_anchors = 3
-myst_enable_extensions = ["deflist"]
 smartquotes = False  # It would turn the two hyphens of an option into a dash.
 
+add_module_names = False
+autodoc_default_options = {"exclude-members": "SUMMARY_COLUMNS, ELECTRODE_COLUMNS"}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
@@ -48,13 +49,15 @@ html_theme = "furo"
 html_title = f"mea-leaders {release}"
 html_show_copyright = False
 html_copy_source = False
+html_show_search_summary = False  # A page that is opened as a file cannot fetch the summaries.
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
 
 
 def link_within_the_site(app, name, source):
-    """Lead a link to an example's script, which works in the repository, to its gallery page."""
+    """Lead links to an example's script to its gallery page, and ``ml.name`` to the reference."""
     source[0] = re.sub(r"\]\((?:\.\./)?examples/(\w+)\.py\)", r"](/gallery/\1.rst)", source[0])
+    source[0] = re.sub(r"(?<![`\[])`ml(\.[\w.]+)`", r"{py:obj}`ml\1 <mea_leaders\1>`", source[0])
 
 
 def setup(app):

@@ -9,13 +9,15 @@ import io
 import re
 import runpy
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import matplotlib.pyplot as plt
 from PIL import Image
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Page, sync_playwright
 
 import mea_leaders as ml
 
@@ -48,19 +50,38 @@ PAGES = {
 }
 
 
+def app_screenshot(page: Page, folder: str) -> bytes:
+    shutil.copy(MATURE, folder)
+    command = [sys.executable, "-m", "mea_leaders", "app", "--no-browser"]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as app:
+        try:
+            page.goto(app.stdout.readline().split()[-1])
+            page.get_by_role("button", name="Choose files or a folder…").click()
+            page.locator("#chooser").get_by_label(MATURE.name, exact=True).check()
+            page.get_by_role("button", name="Use the 1 item ticked").click()
+            page.wait_for_selector(".raster .spikes", timeout=300_000)
+            page.wait_for_selector("#preview:not([aria-busy=true])")
+            return page.locator("section:has(> h2:has-text('Check the bursts'))").screenshot()
+        finally:
+            app.terminate()
+
+
 def screenshot(name: str) -> bytes:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        PAGES[name](Path(folder))
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         height = {"report": 850, "screen": 1300}.get(name, 900)
         page = browser.new_page(viewport={"width": 1300, "height": height})
+        if name == "app":
+            return app_screenshot(page, folder)
+        PAGES[name](Path(folder))
         page.goto(Path(folder, "index.html").as_uri())
         return page.screenshot()
 
 
 def figure(name: str) -> io.BytesIO:
     picture = io.BytesIO()
-    runpy.run_path(str(DOCS / "examples" / f"{name}.py"))
+    with mock.patch.object(plt, "show"):
+        runpy.run_path(str(DOCS / "examples" / f"{name}.py"))
     plt.savefig(picture, format="png", dpi=110)
     plt.close("all")
     return picture
@@ -69,7 +90,7 @@ def figure(name: str) -> io.BytesIO:
 if __name__ == "__main__":
     for name in sys.argv[1:] or sorted(path.stem for path in DOCS.glob("pictures/*.png")):
         path = DOCS / "pictures" / f"{name}.png"
-        if name in PAGES:
+        if name in (*PAGES, "app"):
             path.write_bytes(screenshot(name))
         else:  # A palette makes a figure's file a third of the size.
             Image.open(figure(name)).convert("RGB").quantize(method=PALETTE).save(path)

@@ -62,7 +62,9 @@ def python_pages() -> dict[str, dict[str, Any]]:
 
 
 def python_page(title: str, items: dict[str, Any]) -> Iterator[str]:
-    yield from (title, "=" * len(title), "", ".. autosummary::", "   :nosignatures:", "")
+    modules = {name.rpartition(".")[0] for name in items}
+    where = f"These are in ``{min(modules)}``." if len(modules) == 1 else "Functions return these."
+    yield from (title, "=" * len(title), "", where, "", ".. autosummary::", "   :nosignatures:", "")
     yield from (f"   ~{name}" for name in items)
     for name, item in items.items():
         if inspect.isclass(item):

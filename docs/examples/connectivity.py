@@ -21,3 +21,4 @@ ax.plot("rate_hz", "strength", "o", data=table.query("not confirmed"), c="0.6", 
 ax.plot("rate_hz", "strength", "o", data=table.query("confirmed"), c="C3", label="leaders")
 ax.set(xlabel="firing rate (spikes/s)", ylabel="connection strength (sum of STTC)")
 ax.legend()
+plt.show()

@@ -19,7 +19,9 @@ leaders = ml.find_leaders(bursts)
 pair = {"ncols": 2, "figsize": (9, 4), "layout": "constrained"}
 
 # %%
-# Fig. 1b: the array's spikes in bins of 20 ms, with the threshold for a burst.
+# Fig. 1b
+# -------
+# The array's spikes in bins of 20 ms, with the threshold for a burst.
 
 _, ax = plt.subplots(figsize=(9, 3), layout="constrained")
 ax.stairs(*np.histogram(days[0].times, np.arange(0, 60, 0.02)))
@@ -27,13 +29,17 @@ ax.axhline(bursts.summary()["min_burst_spikes"], color="black", linestyle="--")
 ax.set(xlabel="time (s)", ylabel="spikes in 20 ms")
 
 # %%
-# Fig. 2: the classes of the spikes around one burst.
+# Fig. 2
+# ------
+# The classes of the spikes around one burst.
 
-onset = bursts.table.query("preburst_spikes > 5")["onset_s"].iloc[0] * pq.s
-ml.plot.raster(bursts, start=onset - 0.4 * pq.s, stop=onset + 0.2 * pq.s)
+onset = bursts.table.query("preburst_spikes > 8 and not reverberation")["onset_s"].iloc[1] * pq.s
+ml.plot.raster(bursts, start=onset - 0.4 * pq.s, stop=onset + 0.15 * pq.s)
 
 # %%
-# Fig. 3: how long leadership lasts, and one leader's score from day to day.
+# Fig. 3
+# ------
+# How long leadership lasts, and one leader's score from day to day.
 
 _, (left, right) = plt.subplots(**pair)
 ml.plot.leader_survival(ml.leader_lifetimes(days), ax=left)
@@ -42,7 +48,9 @@ right.bar(range(14, 20), [ml.find_leaders(day).table.loc[first, "score"] for day
 right.set(title=f"Electrode {first}", xlabel="age (days)", ylabel="leadership score")
 
 # %%
-# Fig. 4: mutual information against distance, and who fires in a leader's pre-bursts.
+# Fig. 4
+# ------
+# Mutual information against distance, and who fires in a leader's pre-bursts.
 
 locality = ml.locality(leaders)
 _, axes = plt.subplots(2, 2, figsize=(9, 8), layout="constrained")
@@ -52,7 +60,9 @@ for leader, ax in zip(leaders.confirmed[:2], axes[1], strict=True):
     ml.plot.follower_map(locality, leader=leader, ax=ax)
 
 # %%
-# Fig. 5: the leaders before and after a stimulation. To mimic one, two days are joined.
+# Fig. 5
+# ------
+# The leaders before and after a stimulation. To mimic one, two days are joined.
 
 times = np.concatenate([days[0].times, days[-1].times + days[0].stop_s])
 index = np.concatenate([days[0].electrode_index, days[-1].electrode_index])
@@ -62,6 +72,9 @@ ml.plot.sliding_scores(sliding, at=days[0].stop_s * pq.s, ax=left)
 ml.plot.sliding_similarity(sliding, at=days[0].stop_s * pq.s, ax=right)
 
 # %%
-# Fig. 6: the chance of a burst, by the number of leaders among the first five spikes.
+# Fig. 6
+# ------
+# The chance of a burst, by the number of leaders among the first five spikes.
 
 ml.plot.burst_probability(ml.predict_bursts(leaders))
+plt.show()

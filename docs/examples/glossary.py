@@ -54,3 +54,4 @@ array.scatter(*leader, color="C3", s=70)
 for name, point, place in [("leader", leader, 0.1), ("origin", (x + radius * 0.7, y), 0.7)]:
     array.annotate(name, point, (place, 1.1), textcoords=array.transAxes, arrowprops=arrow)
 array.set(aspect="equal", xlabel="x (µm)", ylabel="y (µm)")
+plt.show()

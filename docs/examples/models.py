@@ -22,3 +22,4 @@ for ax, (name, recording) in zip(axes, cultures.items(), strict=True):
     ax.plot(recording.times, recording.electrode_index, "|", color="black", markersize=1.5)
     ax.set(title=name, ylabel="electrode")
 axes[-1].set_xlabel("time (s)")
+plt.show()

@@ -14,7 +14,7 @@ from mea_leaders.utils.errors import ParameterError
 
 @dataclass(frozen=True, kw_only=True)
 class FallingQuorum(Parameters):
-    """The quorum that gives a pure k^-2 network the paper's burst profile (Eq. 21).
+    """The quorum that gives a pure k^-2 network the paper's burst profile, by equation 21.
 
     Pass it as ``quorum``: called with the active fraction, it gives the nearest whole number, and
     1 at least.
