@@ -85,8 +85,8 @@ def _parameters(
     }
     single = (
         "A single parameter is constrained if its range spans at most a factor of 10 and half of "
-        "what was searched, on a logarithmic scale, and reaches neither end. Report the others as "
-        "undetermined."
+        "what was searched, on a logarithmic scale, and reaches neither end, even with the "
+        "candidates that nearly fit. Report the others as undetermined."
     )
     constrained = count(int(parameters["identified"].sum()), "single parameter")
     return question(

@@ -28,7 +28,7 @@ _LEAST_NEW = 0.7
 def constrained_products(accepted: Floats | None, free: Sequence[Free]) -> pd.DataFrame:
     """By ``combination``: its fitted ``value``, its ``low`` and ``high``, and its ``narrowing``.
 
-    ``accepted`` is what ``accepted_places`` gives.
+    ``accepted`` has the places of the candidates that fit, with the best first.
     """
     rows = {} if accepted is None else dict(_products(accepted, free))
     table = pd.DataFrame(list(rows.values()), list(rows), list(COLUMNS), dtype=float)

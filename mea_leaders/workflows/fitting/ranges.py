@@ -6,6 +6,7 @@ misfit is low enough. Every end of a range is thus a simulation that fit.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,18 +31,24 @@ _EDGE = 0.05
 _WIDEST_SHARE, _WIDEST_FACTOR = 0.5, 10
 
 
-def accepted_places(evaluator: Evaluator, best: Values) -> Floats | None:
-    """Spend the rest of the budget, and give the candidates that fit, in the unit cube.
+class Accepted(NamedTuple):
+    """Places in the unit cube, a row each."""
 
-    The first row is ``best``. None if too few were accepted to show how far they spread.
-    """
+    places: Floats
+    """The candidates that fit, of which the first is the best."""
+    nearly: Floats
+    """Every candidate with up to twice the limit, which may show another valley."""
+
+
+def accepted_places(evaluator: Evaluator, best: Values) -> Accepted | None:
+    """Spend the rest of the budget. None if too few are accepted to show how far they spread."""
     rng, free = np.random.default_rng([evaluator.seed, 3]), evaluator.target.space.network
     searched, network = list(evaluator.history), {each.name: best[each.name] for each in free}
     repeats = evaluator.run("final", [network] * _REPEATS)
     limit = max(TOLERANCE * float(np.median([each.misfit for each in repeats])), _LEAST_LIMIT)
 
-    def fitting(evaluated: Sequence[Evaluation]) -> list[Floats]:
-        return [places_of(each.values, free) for each in evaluated if each.misfit <= limit]
+    def fitting(evaluated: Sequence[Evaluation], most: float = limit) -> list[Floats]:
+        return [places_of(each.values, free) for each in evaluated if each.misfit <= most]
 
     earlier = fitting(searched)
     accepted = [places_of(best, free), *earlier[:: 1 + len(earlier) // _MOST_FROM_SEARCH]]
@@ -56,17 +63,32 @@ def accepted_places(evaluator: Evaluator, best: Values) -> Floats | None:
         # Where the valley bends, straight steps must be shorter.
         too_few = len(found) < _FEW_ACCEPTED * _BATCH
         scale = scale * _SHRINKING if too_few else min(scale / _SHRINKING, 1.0)
-    return np.array(accepted) if len(accepted) - given >= _LEAST_ACCEPTED else None
+    if len(accepted) - given < _LEAST_ACCEPTED:
+        return None
+    if earlier:
+        # Thinning the search's candidates must not lose the farthest.
+        farthest = np.union1d(np.argmin(earlier, axis=0), np.argmax(earlier, axis=0))
+        accepted += [earlier[row] for row in farthest]
+    return Accepted(np.array(accepted), np.array(fitting(evaluator.history, 2 * limit)))
 
 
-def parameter_ranges(accepted: Floats, free: Sequence[Free]) -> pd.DataFrame:
-    """``low``, ``high`` and ``identified`` by parameter."""
-    low, high = accepted.min(axis=0), accepted.max(axis=0)
-    # Candidates this near a limit were stopped by it, and not by the data.
-    low[low < _EDGE], high[high > 1 - _EDGE] = 0, 1
+def parameter_ranges(accepted: Accepted, free: Sequence[Free]) -> pd.DataFrame:
+    """``low``, ``high`` and ``identified`` by parameter.
+
+    A parameter is identified only if the candidates that nearly fit lie in a narrow range too.
+    """
+    low, high = _ends(accepted.places)
     ranges = pd.DataFrame({"low": values_at(low, free), "high": values_at(high, free)})
-    narrow = (high - low <= _WIDEST_SHARE) & (ranges["high"] <= _WIDEST_FACTOR * ranges["low"])
+    low, high = _ends(np.vstack(accepted))
+    wider = pd.DataFrame({"low": values_at(low, free), "high": values_at(high, free)})
+    narrow = (high - low <= _WIDEST_SHARE) & (wider["high"] <= _WIDEST_FACTOR * wider["low"])
     return ranges.assign(identified=narrow & (low > 0) & (high < 1))
+
+
+def _ends(places: Floats) -> tuple[Floats, Floats]:
+    """Candidates very near a limit of the search were stopped by it, and not by the data."""
+    low, high = places.min(axis=0), places.max(axis=0)
+    return np.where(low < _EDGE, 0, low), np.where(high > 1 - _EDGE, 1, high)
 
 
 def _step_covariance(evaluator: Evaluator, limit: float) -> Floats:

@@ -140,7 +140,7 @@ def fit_lif(
         ranges = None if accepted is None else parameter_ranges(accepted, free)
         fit = Fit(
             table=parameter_table(target.space, best, ranges),
-            combinations=constrained_products(accepted, free),
+            combinations=constrained_products(accepted.places if accepted else None, free),
             measures=measures,
             trials=_trial_table(evaluator),
             quality=quality,

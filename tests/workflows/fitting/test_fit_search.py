@@ -13,7 +13,7 @@ from mea_leaders.workflows.fitting.combinations import constrained_products
 from mea_leaders.workflows.fitting.evaluation import Outcome
 from mea_leaders.workflows.fitting.evaluator import Evaluator
 from mea_leaders.workflows.fitting.measures import chosen_measures, misfit
-from mea_leaders.workflows.fitting.ranges import accepted_places, parameter_ranges
+from mea_leaders.workflows.fitting.ranges import Accepted, accepted_places, parameter_ranges
 from mea_leaders.workflows.fitting.search import search
 from mea_leaders.workflows.fitting.space import SPACES, places_of, values_at
 from mea_leaders.workflows.fitting.target import Target
@@ -107,9 +107,8 @@ def test_ranges_bracket_the_truth_and_pin_down_only_what_shows(tmp_path):
         places[shown] = places_of(truth, ALL)[shown] + rng.normal(0, 0.01, 4)
         best = values_at(places, ALL)
         accepted = accepted_places(evaluator, best)
-        ranges, products = (
-            find(accepted, NETWORK) for find in (parameter_ranges, constrained_products)
-        )
+        ranges = parameter_ranges(accepted, NETWORK)
+        products = constrained_products(accepted.places, NETWORK)
         assert set(products.index) <= {"depression * recovery_s"}
         true = truth["depression"] * truth["recovery_s"]
         missed += sum(not row.low <= true <= row.high for row in products.itertuples())
@@ -129,6 +128,13 @@ def test_products_are_found_only_where_parameters_make_up_for_each_other():
     found = constrained_products(places, free)
     assert list(found.index) == ["weight * slow_ratio / adaptation"]
     assert found[["low", "high"]].to_numpy()[0] == pytest.approx([5.6, 11.5], rel=0.08)
+
+
+def test_a_far_candidate_that_nearly_fits_leaves_a_parameter_unidentified():
+    places = np.random.default_rng(0).normal(0.3, 0.03, (50, len(NETWORK)))
+    far = np.where(np.arange(len(NETWORK)) == 0, 0.9, 0.3)
+    ranges = parameter_ranges(Accepted(places, far[None]), NETWORK)
+    assert list(ranges.index[~ranges["identified"]]) == ["weight"]
 
 
 def test_a_small_budget_gives_no_ranges(tmp_path, wanted):
