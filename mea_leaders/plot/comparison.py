@@ -103,7 +103,7 @@ def raster_charts(result: SideBySide) -> list[Chart]:
     episode_s = max(episode_s, 4 * burst_s)
     charts = []
     for side, (start_s, *_) in zip(sides, marks, strict=True):
-        titles = "an episode of median length", "its first burst"
+        titles = "a median episode", "its first burst"
         if side.excerpt.episode_s is None:
             titles, start_s = ("closer", "closer still"), side.excerpt.length_s / 2
         rows = (

@@ -9,6 +9,7 @@ import pandas as pd
 from mea_leaders.analysis.equivalence.equivalence_test import DIFFERENT
 from mea_leaders.analysis.equivalence.side_by_side import UNLIKE_SHARE, distance_sentence
 from mea_leaders.core.recording import Recording
+from mea_leaders.report.pages.page import shown
 from mea_leaders.utils.arrays import Floats
 from mea_leaders.utils.display import Displayed
 from mea_leaders.utils.words import join
@@ -83,7 +84,9 @@ class Fit(Displayed):
         if self.table["identified"].isna().all():
             return "The parameters' ranges could not be estimated."
         ranges = pd.concat([self.table[self.table["identified"]], self.combinations])
-        found = [f"{row.Index} ({row.low:.3g} to {row.high:.3g})" for row in ranges.itertuples()]
+        found = [
+            f"{row.Index} ({shown(row.low)} to {shown(row.high)})" for row in ranges.itertuples()
+        ]
         if not found:
             return "The recording constrains no parameter, and no product of them."
         return f"The recording constrains {join(found)}."
