@@ -69,6 +69,8 @@ def python_page(title: str, items: dict[str, Any]) -> Iterator[str]:
     for name, item in items.items():
         if inspect.isclass(item):
             yield from ("", f".. autoclass:: {name}", "   :members:")
+            if item.__name__ == "Comparison":  # Its base class holds all that it found.
+                yield "   :inherited-members:"
         else:
             yield from ("", f".. autofunction:: {name}")
 

@@ -32,7 +32,9 @@ _TAIL_COLUMNS = {
 
 @dataclass(frozen=True, eq=False)
 class ExplainedGrowth(Displayed):
-    """Made by ``explain_growth``. ``explanations`` is None where ``notes`` says why.
+    """Two networks that grow as a recording does. Made by ``explain_growth``.
+
+    ``explanations`` is None where ``notes`` says why.
 
     ``table`` has a row for the measured rate (``estimate``) and for each end of its 95% interval
     (``low`` and ``high``): the tail, and the quorum's first and last values, that explain it.

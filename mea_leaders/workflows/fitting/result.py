@@ -40,6 +40,7 @@ class Fit(Displayed):
     simulated: Recording
     """What that file gives, on a seed that the search never used."""
     comparison: Comparison
+    """That simulation beside the recording."""
     notes: tuple[str, ...]
     reused: int
     """How many simulations were found done by an earlier run into the same folder."""

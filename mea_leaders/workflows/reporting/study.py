@@ -56,7 +56,9 @@ class Report:
 
     folder: Path
     answer: str
+    """The finding, as the command prints it."""
     warnings: tuple[str, ...]
+    """What to know before relying on it."""
     problems: dict[str, str]
     """The inputs that failed, and why."""
     reused: int
