@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo app test lint docs pictures bench columns record-release
+.PHONY: demo app test test-fast lint docs pictures bench columns record-release
 
 demo: .venv/.installed
 	$(BIN)/mea-leaders report sample_data -o demo-report
@@ -11,6 +11,11 @@ app: .venv/.installed
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n auto -q
+
+# Reading, the data model, and bursts, episodes and origins: about a minute once compiled.
+FAST := core stats utils study io/formats io/tabular analysis/bursts analysis/spikes analysis/propagation
+test-fast: .venv/.installed-dev
+	$(BIN)/pytest -n auto -q $(addprefix tests/,$(FAST))
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

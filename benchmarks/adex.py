@@ -15,7 +15,7 @@ import quantities as pq
 from harness import Row, peer_python, show
 
 import mea_leaders as ml
-from mea_leaders.simulators.adaptive_exponential.model import network_behind
+from mea_leaders.simulators.adaptive_exponential.model import rebuild_network
 
 SECONDS = 30.0
 NETWORK = {"neurons": 1000, "neighbours": 10, "rewiring": 0.1, "integrator": "euler"}
@@ -34,7 +34,7 @@ def run() -> list[Row]:
         before = time.process_time()
         recording = ml.simulators.adex(duration=SECONDS * pq.s, **NETWORK)
         costs.append(time.process_time() - before)
-    network = network_behind(recording)
+    network = rebuild_network(recording)
     numbers = {name: x for name, x in asdict(network.p).items() if isinstance(x, float)}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

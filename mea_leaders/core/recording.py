@@ -132,7 +132,7 @@ class Recording(Displayed):
             The spikes of all trains, sorted by time.
         """
         arrays = [in_unit(train, "s", "spike times").ravel() for train in trains]
-        table = validation.electrode_table(electrodes)
+        table = electrodes if isinstance(electrodes, pd.DataFrame) else list(electrodes)
         if len(arrays) != len(table):
             raise ParameterError(f"got {len(arrays)} spike trains for {len(table)} electrodes.")
         index = np.repeat(np.arange(len(arrays), dtype=np.int32), [len(a) for a in arrays])

@@ -22,15 +22,18 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
+_NO_COLUMNS = pd.Index([])
+
+
 def electrode_table(electrodes: pd.DataFrame | Iterable[object]) -> pd.DataFrame:
     """Make a new table, indexed by unique text labels, whose positions are floats in µm."""
     if isinstance(electrodes, pd.DataFrame):
         has_column = "electrode" in electrodes
         table = electrodes.set_index("electrode") if has_column else electrodes.copy()
+        table.index = _labels(table.index.tolist())
+        table.columns = pd.Index([str(column) for column in table.columns.tolist()])
     else:
-        table = pd.DataFrame(index=list(electrodes))
-    table.index = pd.Index([str(label) for label in table.index.tolist()], name="electrode")
-    table.columns = pd.Index([str(column) for column in table.columns.tolist()])
+        table = pd.DataFrame(index=_labels(electrodes), columns=_NO_COLUMNS)
     if table.index.has_duplicates:
         label = table.index[table.index.duplicated()][0]
         raise ParameterError(f'two electrodes are labelled "{label}". Labels must be unique.')
@@ -42,6 +45,10 @@ def electrode_table(electrodes: pd.DataFrame | Iterable[object]) -> pd.DataFrame
             cells = [np.nan if cell is pd.NA else cell for cell in table[column]]
             table[column] = np.array([_one_number(cell, "um", column) for cell in cells])
     return table
+
+
+def _labels(names: Iterable[object]) -> pd.Index:
+    return pd.Index([str(name) for name in names], name="electrode")
 
 
 def checked_metadata(metadata: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mea_leaders.analysis.groups.comparison import Development, GroupComparison
+from mea_leaders.analysis.groups.comparison import Development, GroupComparison, range_of
 from mea_leaders.analysis.groups.design import in_order
 from mea_leaders.plot.chart.draw import draw
 from mea_leaders.plot.chart.model import (
@@ -63,6 +63,8 @@ def comparison_chart(result: GroupComparison, measure: str, label: str | None = 
         layers.append(Points(x[place == number], y[place == number], color=color, size=5))
     each = pd.Series(y).groupby(place)
     low, high = mean_interval(each.mean(), each.std(), each.size())
+    if "%" not in label:  # A percent of baseline has no upper limit.
+        low, high = np.clip([low, high], *range_of(measure, values["value"]))
     at = np.unique(place) + 0.15
     layers.append(Points(at, each.mean(), color=BLACK, marker="square", low=low, high=high))
     axis = Axis("", -0.6, len(names) - 0.4, names=names)

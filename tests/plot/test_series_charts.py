@@ -80,7 +80,8 @@ def test_changed_electrodes_are_starred(ax, switched):
 def test_the_matrix_keeps_the_order_of_the_recordings(ax, switched):
     led = ml.find_leaders(switched).bursts_led
     sides = {"z": led, "y": led, "x": led.set_axis(led.index[::-1]), "w": 0 * led}
-    chart = change.similarity_matrix_chart(similarity_table(sides, dict.fromkeys(sides, 1)))
+    tables = {name: own.to_frame().assign(onsets=own) for name, own in sides.items()}
+    chart = change.similarity_matrix_chart(similarity_table(tables, {}, shared_only=False))
     draw(chart, ax)
     assert chart.x.names == list(sides)
     assert chart.layers[0].texts[0][:2] == ["1.00", "1.00"]
@@ -109,12 +110,13 @@ def test_wells_lie_as_on_the_plate(ax):
 
 def test_nothing_to_draw_says_why():
     nothing, table = ml.Recording([], [], ["a"]), drawn_study(np.random.default_rng(0))[0][:0]
+    silent = ml.find_leaders(nothing).table.assign(onsets=0.0)
     for chart in [
         lifetime.survival_chart(lifetimes_from_tables([])),
         lifetime.leadership_chart(lifetimes_from_tables([])),
         *windows.charts(sliding_leaders(nothing)),
         change.change_chart(trigger_change(nothing, nothing)),
-        change.similarity_matrix_chart(similarity_table({}, {})),
+        change.similarity_matrix_chart(similarity_table({"a": silent}, {}, shared_only=False)),
         groups.comparison_chart(compare_groups(table, "m0"), "m0"),
         groups.development_chart(development_curves(table, "m0"), "m0"),
         groups.plate_chart({}),

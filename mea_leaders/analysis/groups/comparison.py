@@ -216,14 +216,14 @@ def development_curves(
     by_age = each.groupby(["measure", *_FACTORS, "age_days"], sort=False)["value"]
     table = by_age.agg(cultures="size", mean="mean", spread="std").reset_index()
     low, high = mean_interval(table["mean"], table.pop("spread"), table["cultures"])
-    limits = np.reshape([_range_of(name, values[name]) for name in table["measure"]], (-1, 2))
+    limits = np.reshape([range_of(name, values[name]) for name in table["measure"]], (-1, 2))
     low, high = np.clip([low, high], *limits.T)
     if (table["cultures"] < LEAST_CULTURES).any():
         notes.append(f"An age with fewer than {LEAST_CULTURES} cultures has no interval.")
     return Development(table.assign(low=low, high=high), each, tuple(notes))
 
 
-def _range_of(measure: str, values: pd.Series) -> tuple[float, float]:
+def range_of(measure: str, values: pd.Series) -> tuple[float, float]:
     """What a measure's mean can be: as declared, or else not negative if no value is."""
     results = (Activity, Episodes, Leaders, Synchrony)
     declared = {c.name: c.range for result in results for c in result.SUMMARY_COLUMNS}

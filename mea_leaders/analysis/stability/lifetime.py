@@ -60,6 +60,8 @@ HALF_LIFE_COLUMNS = (
 )
 """The columns of ``groups.csv`` that ``Lifetimes.summary`` fills."""
 
+# An estimate is left out if the ends of its interval differ by more than this factor.
+_WIDEST_INTERVAL = 10
 _RULES = ("leader", "confirmed")
 _NOTES = {
     "single_recording": "A half-life takes recordings of the same culture at two or more times.",
@@ -67,6 +69,8 @@ _NOTES = {
     "too_few_leaders": "No half-life: too few leaders were confirmed before a culture's last "
     "recording.",
     "no_half_life": "No half-life: these few leaders and bursts fit fast and slow turnover alike.",
+    "half_life_vague": "The half-life cannot be estimated: anything from {low} to {high} h fits "
+    "these few leaders. Record more cultures.",
     "half_life_upper_bound": "The half-life has only an upper bound: too few leaders outlast the "
     "gaps between the recordings. Record at shorter gaps, or more cultures.",
     "half_life_lower_bound": "The half-life has only a lower bound: too few leaders were lost "
@@ -94,7 +98,8 @@ class Lifetimes(Displayed):
     half_life_h, half_life_low_h, half_life_high_h : float
         The half-life of leadership and its 95% interval, in hours. Where leaders change too fast
         or too slowly for the gaps between the recordings, the estimate and one end are NaN, and
-        the other end is a one-sided bound.
+        the other end is a one-sided bound. The estimate is NaN too if the ends are over 10 times
+        apart.
     notes : tuple of str
         Why a value is empty, and what was assumed or left out.
     params : dict of BurstParams
@@ -209,7 +214,7 @@ class Lifetimes(Displayed):
 
     def summary(self) -> dict[str, Any]:
         """Its columns of ``groups.csv``. Leaders over 24 h are a mean per recording."""
-        values = [*self._fit[:3], self.n_followed, self.paper_half_life_h]
+        values = [self.half_life_h, *self._fit[1:3], self.n_followed, self.paper_half_life_h]
         over_a_day = [each for each in self._histories if np.ptp(each.hours) >= 24]
         for rule in _RULES:
             means = [paper_measures.lasting_leaders(each, rule).mean() for each in over_a_day]
@@ -221,6 +226,8 @@ class Lifetimes(Displayed):
         low, high = rough(self.half_life_low_h), rough(self.half_life_high_h)
         if math.isfinite(self.half_life_h):
             value, certainty = rough(self.half_life_h), f"95% interval {low} to {high} h"
+        elif math.isfinite(self.half_life_low_h + self.half_life_high_h):
+            return self.notes[0]
         elif math.isfinite(self.half_life_low_h):
             value, certainty = f"at least {low}", "95% bound"
         elif math.isfinite(self.half_life_high_h):
@@ -322,8 +329,14 @@ def lifetimes_from_tables(
     obstacle = _why_no_fit(histories, observations)
     fit = HalfLifeFit() if obstacle else fit_half_life(observations)
     on_fit = [obstacle] if obstacle else _notes_on(fit)
+    estimate, low, high = fit[:3]
+    if high > _WIDEST_INTERVAL * low:
+        estimate = math.nan
+        on_fit.insert(0, _note("half_life_vague", low=rough(low), high=rough(high)))
     every_note = (*on_fit, *left_out, *notes)
-    return Lifetimes(*fit[:3], every_note, dict(params or {}), histories, observations, fit)
+    return Lifetimes(
+        estimate, low, high, every_note, dict(params or {}), histories, observations, fit
+    )
 
 
 def _why_no_fit(histories: Sequence[History], observations: Sequence[Observations]) -> Note | None:

@@ -84,4 +84,4 @@ def test_the_curve_is_the_mean_count_and_the_fit_follows_it():
 def test_few_bursts_give_no_rate():
     result = measure(growing(0, 0.045, bursts=8))
     assert np.isnan(list(result.summary().values())).all()
-    assert "takes 10 bursts" in result.describe()
+    assert "takes 10 episodes" in result.describe()

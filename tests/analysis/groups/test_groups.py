@@ -167,3 +167,11 @@ def test_bad_tables_get_a_clear_error():
     ]:
         with pytest.raises(ml.ParameterError, match=message):
             compare_groups(table, measure, **options)
+
+
+def test_the_interval_of_a_share_stays_within_0_and_1():
+    study = pd.DataFrame(
+        {"culture": list("abc"), "age_days": 7, "in_burst_share": [0.1, 0.5, 0.99]}
+    )
+    (row,) = ml.development_curves(study, "in_burst_share").table.itertuples()
+    assert (row.low, row.high) == (0, 1)

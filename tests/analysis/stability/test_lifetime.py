@@ -94,7 +94,7 @@ def test_turnover_beyond_the_gaps_gives_a_bound_and_a_reason(truth, open_end, sa
     rng = np.random.default_rng(2)
     results = [drawn(rng, truth, cultures=3) for _ in range(30)]
     assert np.mean([covers(result, truth) for result in results]) >= 0.9
-    bounds = [result for result in results if math.isnan(result.half_life_h)]
+    bounds = [result for result in results if np.isnan(interval(result)[1:]).any()]
     assert len(bounds) >= 25
     for result in bounds:
         assert np.isnan(interval(result)[open_end])
@@ -118,8 +118,8 @@ def test_a_recording_without_bursts_changes_nothing():
     without = scripted([0, 1], [0, 2], [0, 2], [3, 2], hours=[0, 24, 72, 96])
     empty = scripted(None, hours=[48])
     a, b = lifetimes_from_tables(without), lifetimes_from_tables(without + empty)
-    assert np.isfinite(interval(a)).all()
-    assert interval(b) == pytest.approx(interval(a))
+    assert np.isfinite(interval(a)[1:]).all()
+    assert interval(b) == pytest.approx(interval(a), nan_ok=True)
 
 
 def test_returns_from_a_small_pool_are_not_taken_for_survival():
@@ -229,7 +229,7 @@ def test_electrodes_are_matched_by_label_and_silent_ones_may_be_absent():
     ]
     mixed = [e._replace(table=e.table.dropna().sample(frac=1, random_state=1)) for e in epochs]
     assert interval(lifetimes_from_tables(mixed)) == pytest.approx(
-        interval(lifetimes_from_tables(epochs))
+        interval(lifetimes_from_tables(epochs)), nan_ok=True
     )
 
 
@@ -303,3 +303,28 @@ def test_a_long_recording_is_followed_through_its_epochs():
     assert dated[1].metadata["age_days"] == pytest.approx(2 + 1 / 60)
     with pytest.raises(ml.ParameterError, match="make them longer"):
         cut_epochs(whole, 1 * pq.ms)
+
+
+def test_a_half_life_whose_interval_says_nothing_is_left_out():
+    hours, rng = 24.0 * np.arange(4), np.random.default_rng(0)
+    found = [lifetimes_from_tables(drawn_epochs(rng, hours, 60)) for _ in range(30)]
+    ratios = np.array([each.half_life_high_h / each.half_life_low_h for each in found])
+    assert (ratios > 10).any() and (ratios <= 10).any()
+    for each, ratio in zip(found, ratios, strict=True):
+        assert np.isfinite(each.half_life_h) == (ratio <= 10)
+        assert ("cannot be estimated" in each.describe()) == (ratio > 10)
+
+
+def test_an_electrode_that_was_not_routed_is_not_a_lost_leader():
+    def day(age, routed):
+        whole = ml.simulators.planted(
+            culture_seed=1, seed=age, age_days=age, electrodes=20, leaders=2
+        )
+        kept = whole.exclude(whole.labels[whole.electrodes["planted_leader"]][: age % 2])
+        return kept.with_metadata(selected_electrodes=routed)
+
+    silent, unobserved = (
+        ml.leader_lifetimes([day(n, routed) for n in (14, 15)]) for routed in (False, True)
+    )
+    assert not silent.runs.query("rule == 'confirmed'")["censored"].all()
+    assert unobserved.runs.query("rule == 'confirmed'")["censored"].tolist() == [True]

@@ -11,7 +11,7 @@ import mea_leaders as ml
 from mea_leaders.simulators import adaptive_exponential as ae
 from mea_leaders.simulators import adex
 from mea_leaders.simulators.adaptive_exponential.euler import clamped_exp
-from mea_leaders.simulators.adaptive_exponential.model import network_behind
+from mea_leaders.simulators.adaptive_exponential.model import rebuild_network
 
 LONE = {"neurons": 1, "neighbours": 0, "initial_mv": -70.6}
 MIXED = {
@@ -45,7 +45,7 @@ def equations(network):
 
 def test_euler_follows_its_definition():
     recording = adex(integrator="euler", **MIXED)
-    slopes, fire, state = equations(network_behind(recording))
+    slopes, fire, state = equations(rebuild_network(recording))
     spikes = []
     for step in range(1, 3001):
         state += 0.1 * slopes(0, state)
@@ -58,7 +58,7 @@ def test_euler_follows_its_definition():
 
 def test_the_converged_scheme_agrees_with_scipy():
     recording = adex(**MIXED)
-    slopes, fire, state = equations(network_behind(recording))
+    slopes, fire, state = equations(rebuild_network(recording))
 
     def crossing(_, state):
         return state[:8].max() + 40.4
@@ -144,7 +144,7 @@ def test_a_directed_synapse_moves_only_its_target(integrator, inhibitory, sign):
 @pytest.mark.parametrize(("neurons", "rewiring"), [(400, 0), (400, 0.3), (7, 1)])
 def test_rewiring_moves_its_share_of_the_links(neurons, rewiring):
     recording = adex(neurons=neurons, neighbours=6, rewiring=rewiring, duration=1 * pq.ms)
-    source, target = network_behind(recording).synapses.T
+    source, target = rebuild_network(recording).synapses.T
     assert len(source) == 6 * neurons and (source != target).all()
     assert set(zip(source, target, strict=True)) == set(zip(target, source, strict=True))
     far = np.minimum((source - target) % neurons, (target - source) % neurons) > 3

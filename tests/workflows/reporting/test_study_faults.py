@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -74,7 +75,11 @@ def test_a_full_disk_or_ctrl_c_leaves_whole_tables(
 @pytest.mark.parametrize("sent", ["SIGINT", "SIGKILL"])
 def test_after_a_signal_the_next_run_finishes_alike(study, whole, tmp_path, sent):
     command = [sys.executable, "-m", "mea_leaders", "report", study, "-o", tmp_path, "--jobs", "1"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A shell's background job, which the tests may be, ignores SIGINT and passes that on.
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=heeding
+    ) as process:
         while process.poll() is None and not any(tmp_path.rglob("pages/*.html")):
             time.sleep(0.005)
         process.send_signal(getattr(signal, sent))
