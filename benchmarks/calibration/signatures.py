@@ -35,6 +35,7 @@ def second(seed, electrodes, background_hz):
 
 if __name__ == "__main__":
     survey("planted, local pre-bursts, no signature", partial(planted, locality_um=300), measure)
+    survey("planted, fronts, no signature", partial(planted, speed_mm_per_s=50), measure)
     survey("second culture, no signature", second_culture, measure)
     survey("second culture, drift, no signature", drifting, measure)
     survey("planted, signature 0.3", partial(planted, signature=0.3), measure)

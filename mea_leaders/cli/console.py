@@ -89,7 +89,7 @@ def _announcing_compilation(analysing: bool) -> Iterator[None]:
         def on_start(self, _: Any) -> None:
             if not self.said:
                 self.said = True
-                say("Compiling for this machine: up to a minute, and cached for next time.")
+                say("Compiling for this machine: about 20 s, and cached for next time.")
 
         def on_end(self, _: Any) -> None:
             pass

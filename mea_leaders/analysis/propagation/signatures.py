@@ -206,7 +206,9 @@ def leader_signatures(
     stop = found.stop[numbers]
     opening = np.minimum(found.onset[numbers] + bursts.params.min_spikes, stop)
     first = np.searchsorted(times, times[opening - 1] + time_tolerance(times))
-    counts = span_counts(recording, busiest(recording, others), first, stop)
+    electrodes = busiest(recording, others)
+    counts = span_counts(recording, electrodes, first, stop)
+    whole_counts = span_counts(recording, electrodes, found.first[numbers], stop)
 
     used = counts.any(axis=1)
     enough = np.bincount(led_by[used], minlength=len(rows)) >= _FEWEST_EACH
@@ -215,9 +217,15 @@ def leader_signatures(
         needed = f"two leaders that open {_FEWEST_EACH} bursts each, and {_FEWEST_BURSTS}"
         return left_out("too_few_bursts", f"it takes {needed} such bursts in all")
     led_by = (np.cumsum(enough) - 1)[led_by[used]]  # numbered among the leaders that are left
-    patterns, members = nearest_mean.unit_length(counts[used]), np.eye(enough.sum())[led_by]
-    matrix = nearest_mean.confusion_matrix(members, nearest_mean.held_out_scores(patterns, members))
-    p_value = nearest_mean.difference_test(patterns, members, random_generator(seed, 0))
+    members, matrices, p_values = np.eye(enough.sum())[led_by], [], []
+    # With the opening spikes, a local pre-burst would fake a signature. Without them, a front
+    # would, since the electrodes that it reaches first lose spikes. So both ways must show one.
+    for each in (counts, whole_counts):
+        patterns = nearest_mean.unit_length(each[used])
+        scores = nearest_mean.held_out_scores(patterns, members)
+        matrices.append(nearest_mean.confusion_matrix(members, scores))
+        p_values.append(nearest_mean.difference_test(patterns, members, random_generator(seed, 0)))
+    matrix, p_value = min(matrices, key=np.trace), max(p_values)
     notes = {}
     if not leaders.electrode_columns()["confirmed"][rows[enough]].all():
         notes["unconfirmed"] = "Signatures include electrodes that are not confirmed as leaders."

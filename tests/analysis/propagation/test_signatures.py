@@ -77,3 +77,13 @@ def test_the_number_of_leaders_is_an_option(signed):
     assert list(leader_signatures(signed.leaders, max_leaders=2).table) == list(signed.table)[:2]
     with pytest.raises(ml.ParameterError, match="max_leaders must be a whole number, 2 or more"):
         leader_signatures(signed.leaders, max_leaders=1)
+
+
+def test_fronts_that_start_at_the_leaders_are_no_signature():
+    def p_values(signature):
+        made = (
+            ml.simulators.planted(speed_mm_per_s=50, signature=signature, seed=s) for s in range(8)
+        )
+        return np.array([ml.leader_signatures(recording).p_value for recording in made])
+
+    assert (p_values(0) > 0.05).sum() >= 7 and (p_values(0.3) <= 0.05).all()
