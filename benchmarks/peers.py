@@ -17,7 +17,7 @@ from study import PLATE, python
 
 import mea_leaders as ml
 
-REPEATS = 2
+REPEATS = 3
 ELECTRODES = [f"{column}{row}" for column in "1234" for row in "1234"]
 # py-mea-span's single-electrode burst, in our terms.
 OWN_BURSTS = {"start": 100 * pq.ms, "end": 100 * pq.ms, "merge": 0 * pq.s, "min_duration": 0 * pq.s}
