@@ -11,7 +11,7 @@ from mea_leaders.cli import compare, files, fit, report, simulate
 from mea_leaders.cli.app import app as open_app
 from mea_leaders.cli.console import say
 from mea_leaders.cli.options import with_shared_options
-from mea_leaders.parallel.outcome import Failure
+from mea_leaders.parallel.outcome import Failure, is_interruption
 from mea_leaders.utils.errors import MeaLeadersError
 from mea_leaders.utils.startup import collect_garbage_seldom
 
@@ -69,5 +69,7 @@ def main(arguments: list[str] | None = None) -> None:
         say("Error: this machine ran out of memory. Try a shorter recording or a smaller network.")
         sys.exit(2)
     except Exception as error:
+        if is_interruption(error):
+            sys.exit(130)
         say(f"Error: {Failure.of(error).log('mea-leaders', None)}")
         sys.exit(2)

@@ -78,4 +78,13 @@ def attempt(function: Callable[[Item], Value], item: Item) -> Value | Failure:
     try:
         return function(item)
     except (Exception, SystemExit) as error:
+        if is_interruption(error):
+            raise KeyboardInterrupt from None
         return Failure.of(error)
+
+
+def is_interruption(error: BaseException | None) -> bool:
+    """Whether Ctrl-C caused this error. When it comes during a kernel, numba raises another."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None

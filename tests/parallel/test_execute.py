@@ -153,3 +153,14 @@ def test_a_container_quota_limits_the_cores(tmp_path):
     assert usable_cores(quota) == 1
     quota.write_text("max 100000\n")
     assert usable_cores(quota) == usable_cores(tmp_path / "missing") >= 1
+
+
+def test_ctrl_c_that_a_kernel_turns_into_another_error_still_stops_the_work():
+    def interrupted(_):
+        try:
+            raise KeyboardInterrupt
+        except KeyboardInterrupt as error:
+            raise SystemError("returned a result with an exception set") from error
+
+    with executor(1) as pool, pytest.raises(KeyboardInterrupt):
+        list(pool.map(interrupted, [1, 2]))
