@@ -29,7 +29,7 @@ from mea_leaders.analysis.bursts.detection import Bursts, from_rest, spans
 from mea_leaders.analysis.leaders.openers import Openers, openers, rest_baselines
 from mea_leaders.stats.mixtures import largest_expected_share
 from mea_leaders.stats.significance import ALPHA, fisher_greater
-from mea_leaders.utils.arrays import Floats, Mask
+from mea_leaders.utils.arrays import Floats, Mask, Rows
 
 # With fewer, the quiet baselines are too rough for the other electrodes to rule them out.
 _QUIET_RUNS_PER_BURST = 3
@@ -63,7 +63,11 @@ class LeaderTest:
     """The onsets of episodes that are ``among`` those chosen, ready to be tested."""
 
     def __init__(
-        self, bursts: Bursts, credits: Openers | None = None, among: Mask | None = None
+        self,
+        bursts: Bursts,
+        credits: Openers | None = None,
+        among: Mask | None = None,
+        at_rest: tuple[Rows, Floats] | None = None,
     ) -> None:
         self.bursts, found, recording = bursts, spans(bursts), bursts.recording
         credits = openers(bursts) if credits is None else credits
@@ -75,15 +79,16 @@ class LeaderTest:
             recording.electrode_index, len(self._fired), found.first[counted], found.stop[counted]
         )
         in_bursts = by_spikes / (by_spikes.sum() or 1)
-        at_rest = (c + max(0, _LEAST_AT_REST - c.sum()) * in_bursts for c in rest_baselines(bursts))
-        self._baselines = _Baselines(by_spikes, by_presence, *at_rest)
+        self._at_rest = at_rest or rest_baselines(bursts)
+        filled = (c + max(0, _LEAST_AT_REST - c.sum()) * in_bursts for c in self._at_rest)
+        self._baselines = _Baselines(by_spikes, by_presence, *filled)
         credit = self._credits.credit
         self._sharpness = float((credit**2).sum() / (credit.sum() or 1))
         self.evidence = self._test(self._credits.credit, self._fired)
 
     def among(self, chosen: Mask) -> "LeaderTest":
         """The same test on only some of its bursts."""
-        return LeaderTest(self.bursts, self._credits, chosen)
+        return LeaderTest(self.bursts, self._credits, chosen, self._at_rest)
 
     def plain_baseline(self) -> tuple[Floats, float]:
         """Each electrode's share of the starts at rest or, if larger, of the bursts' activity.

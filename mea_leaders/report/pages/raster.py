@@ -35,7 +35,9 @@ def raster_data(result: Leaders | Bursts) -> dict[str, Any]:
     # Byte by byte across the spikes, so that the mostly empty high bytes compress to nothing.
     planes = np.column_stack([steps, who]).astype("<u4").view(np.uint8).T.tobytes()
 
-    numbers = np.flatnonzero(np.isin(found.first, rows))
+    numbers = np.flatnonzero(
+        np.searchsorted(rows, found.first) < np.searchsorted(rows, found.first, "right")
+    )
     marks = [found.first[numbers], found.onset[numbers], found.stop[numbers] - 1]
     start, onset, end = (np.round(times[mark] - origin, 6).tolist() for mark in marks)
     left_out = np.column_stack([times[firsts[:-1] + length - 1], times[firsts[1:]]]) - origin
