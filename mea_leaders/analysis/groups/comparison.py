@@ -210,6 +210,7 @@ def development_curves(
     [1.0, 4.0]
     """
     keys, values, notes = _tidy(recordings, measures, age_bin)
+    keys["group"] = treatment_levels(keys)
     if ageless := int(keys["age_days"].isna().sum()):
         notes.append(f"Recordings without an age are left out of the curves ({ageless}).")
     each = _culture_curves(keys, values).dropna(subset="age_days").reset_index(drop=True)

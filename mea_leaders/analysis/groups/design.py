@@ -20,6 +20,7 @@ LEAST_DOSES = 4
 
 _SOLVENTS = f"{UNTREATED}|solvent|water|d{{0,2}}h2o|pbs|saline|acsf|medium|media"
 _VEHICLE = rf"(?:(?:negative|neg|{_SOLVENTS})[-_ ]\(?)?(?:{_SOLVENTS})\)?(?:[-_ ]0)?"
+_BETWEEN, _NUMBER = "-_ +,:", r"\d*\.?\d+(?:e[-+]\d+)?"
 # These may be what is tested, so they are the controls only where there are no others.
 _OTHER_CONTROLS = ("ethanol|etoh|methanol|meoh", WILD_TYPE)
 # Each is 0, and not unknown, where the count that is named with it is 0.
@@ -42,7 +43,7 @@ def design_of(
 
     - ``phase``: ``before``, ``treated`` or ``washout``;
     - ``control``: whether the recording is of a control;
-    - ``background``: the group, if it is something like a genotype that has its own controls.
+    - ``background``: a genotype or the like that the group names, if it has its own controls.
     """
     if not isinstance(recordings, pd.DataFrame):
         raise ParameterError('this takes a table, such as pandas.read_csv("recordings.csv").')
@@ -118,7 +119,9 @@ def _with_dose(group: str, compound: str, dose: float, unit: str) -> str:
     """A group's name with what it does not yet say of its treatment."""
     name = group if compound.casefold() in group.casefold() else f"{group} {compound}"
     if dose >= 0:
-        name = name if name == compound else name.removesuffix(f" {dose:g}")
+        # The group may end in the dose as its plate's map had it, in another unit.
+        written = "|".join(re.escape(f"{dose * 1000.0**power:g}") for power in range(-3, 4))
+        name = name if name == compound else re.sub(f" (?:{written})$", "", name)
         name += f" {dose_text(dose, unit)}"
     return name.strip()
 
@@ -212,10 +215,36 @@ def _controls(design: pd.DataFrame, control: str | None) -> pd.Series:
 
 
 def _backgrounds(design: pd.DataFrame) -> pd.Series:
+    """What sets each culture apart besides its treatment, where that has controls of its own.
+
+    The groups ``KO``, ``KO vehicle`` and ``KO + drug`` all have the background ``KO``.
+    """
     treated = design[design["phase"] == "treated"]
-    has_both = treated.groupby("group")["control"].nunique() > 1
-    compounds = set(design["compound"].str.casefold())
-    groups = [group for group in has_both.index[has_both] if group.casefold() not in compounds]
-    # The only group of a study sets nothing apart.
-    is_apart = design["group"].isin(groups) & (design["group"].nunique() > 1)
-    return design["group"].where(is_apart, "")
+    compounds = set(design["compound"].str.casefold()) - {""}
+    stems = {
+        group: group if own["control"].nunique() > 1 else _stem(group, own["compound"].iloc[0])
+        for group, own in treated.groupby("group")
+        if group.casefold() not in compounds
+    }
+    controls = treated["control"].groupby(treated["group"].map(stems).fillna(""))
+    has_both = (controls.nunique() > 1).drop("", errors="ignore")
+    # The only background of a study sets nothing apart.
+    others = {stem for group, stem in stems.items() if stem or not group}
+    if not has_both.any() or (len(others) < 2 and controls.any().sum() < 2):
+        return pd.Series("", design.index, object)
+    is_vehicle = has_both.index.str.fullmatch(_VEHICLE, case=False)
+    is_apart = has_both | (controls.any()[has_both.index] & ~is_vehicle)
+    stem = design["group"].map(stems)
+    return stem.where(stem.isin(is_apart.index[is_apart]), "").astype(object)
+
+
+def _stem(group: str, compound: str) -> str:
+    """A group's name without its compound and dose, and without a vehicle that follows a name."""
+    if (named := treatment_in(group)).dose is not None:
+        group = named.compound or ""
+    if compound:
+        word = rf"(?<![^\W_]){re.escape(compound)}(?:[-_ ]{_NUMBER})?(?![^\W_])"
+        group = re.sub(word, "", group, flags=re.IGNORECASE)
+    if not re.fullmatch(_VEHICLE, group, re.IGNORECASE):
+        group = re.sub(rf"[{_BETWEEN}]\(?(?:{_VEHICLE})$", "", group, flags=re.IGNORECASE)
+    return group.removesuffix("()").strip(_BETWEEN)

@@ -60,6 +60,39 @@ def test_a_treatment_is_compared_with_the_controls_of_its_genotype():
     ]
 
 
+@pytest.mark.parametrize(
+    ("groups", "treated"),
+    [
+        (["WT", "KO", "KO + a"], "KO + a 1 nM"),
+        (["WT veh", "KO (vehicle)", "KO a 1 nM"], "KO a 1 nM"),
+        (["WT_DMSO", "KO_DMSO", "a_KO"], "a_KO 1 nM"),
+    ],
+)
+def test_the_controls_of_two_genotypes_are_not_pooled(groups, treated):
+    found = pairs(group=groups, compound=["DMSO", "DMSO", "a"], dose=[0, 0, 1], dose_unit="nM")
+    assert sorted(found) == [["KO controls", treated, 3, 3], ["WT controls", "KO controls", 3, 3]]
+
+
+def test_genotypes_that_got_only_the_vehicle_stay_apart():
+    found = pairs(group=["wt", "het", "ko", "ko"], compound="a", dose=[0, 0, 0, 1], dose_unit="nM")
+    assert ["wt controls", "het controls", 3, 3] in found
+
+
+def test_a_positive_control_shares_the_controls_of_the_only_genotype():
+    groups, compounds = ["WT DMSO", "WT a", "TTX"], ["DMSO", "a", "TTX"]
+    found = pairs(group=groups, compound=compounds, dose=[0, 1, 1], dose_unit="nM")
+    assert [pair[0] for pair in found] == ["controls"] * 2
+
+
+def test_groups_that_give_a_dose_without_its_unit_go_by_the_dose():
+    columns = {"group": ["DMSO", "a 30", "a 0.03", "a 30"], "compound": ["DMSO", *"aaa"]}
+    columns |= {"dose": [0, 30, 0.03, 30], "dose_unit": ["", "nM", "uM", "uM"]}
+    assert [pair[1::2] for pair in pairs(**columns)] == [["a 0.03 uM", 6], ["a 30 uM", 3]]
+    table = pd.DataFrame(columns).assign(culture=range(4), age_days=7, x=[1, 2, 4, 8])
+    curves = ml.development_curves(table, "x").table.set_index("group")["mean"]
+    assert curves.to_dict() == {"controls": 1, "a 0.03 uM": 3, "a 30 uM": 8}
+
+
 def test_a_silent_culture_stays_in_the_mean_rate():
     table = pd.DataFrame({"culture": range(6), "group": ["wt"] * 3 + ["ko"] * 3})
     table = table.assign(spikes=[9, 9, 9, 9, 0, 0], spike_rate_hz=[1, 2, 3, 3, None, None])
