@@ -244,11 +244,14 @@ def _infer_cultures(drafts: list[_Draft]) -> list[str]:
 
 def _file(drafts: list[_Draft]) -> File:
     first = drafts[0]
+    # What differs between wells says nothing of the plate, whose first well may be missing.
+    sites = [well[0].header.metadata for well in split_by(drafts, lambda draft: draft.site)]
+    shared = {k: v for k, v in sites[0].items() if all(site.get(k) == v for site in sites)}
     return File(
         source=first.header.source,
         name=first.path,
         wells=frozenset(draft.site for draft in drafts),
-        metadata=first.header.metadata,
+        metadata=shared,
         age_days=first.values["age_days"],
         start_time=first.values["start_time"],
         condition=first.values["condition"],
