@@ -30,21 +30,23 @@ from mea_leaders.utils.errors import unknown_name
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_CONTROLS = "Controls, not on the dose scale"
+
 
 def curve_chart(
     result: DoseResponse, compound: str, measure: str, label: str | None = None
 ) -> Chart:
     """``label`` names the measure, in place of its column's name."""
-    label = label or measure
-    caption = (
-        "Dots are wells, with the controls (dose 0) in grey. A hit passes a dotted line and gets a "
-        "curve. The bar is the AC50's 95% interval."
-    )
+    title = f"{compound}: {label or measure}"
     row = result.table.iloc[list(result.series).index((compound, measure))]
     doses, responses, curve = result.series[compound, measure]
-    title, is_dosed = f"{compound}: {label}", doses > 0
+    unit = f" ({_unit(row['dose_unit'])})" * bool(row["dose_unit"])
+    x, is_dosed = Axis(f"Dose{unit}", log=True), doses > 0
     if not is_dosed.any():
-        return Chart(title, caption, empty=row["notes"])
+        return _baseline_chart(result, row, title, x)
+    call = "Not tested" if pd.isna(row["hit"]) else "A hit" if row["hit"] else "No hit"
+    caption = [f"{call}.", row["notes"], "Dots are wells."]
+    caption += ["Dotted lines are the cutoff."] * (not math.isnan(row["cutoff"]))
     lowest, highest = doses[is_dosed].min(), doses.max()
     # A logarithmic axis has no 0, so the controls stand to the left of the lowest dose.
     beside = lowest / 10 * 2 ** np.linspace(-0.5, 0.5, np.count_nonzero(~is_dosed))
@@ -54,13 +56,33 @@ def curve_chart(
         layers.append(Line(smooth, curve(smooth), color=BLACK))
     if curve and not math.isnan(ac50 := row["ac50"]):
         ends = row["ac50_low"], row["ac50_high"]
-        text = f"AC50 {_dose(ac50)} {_unit(row['dose_unit'])} ({'–'.join(map(_dose, ends))})"
-        layers.append(Line(ends, curve([ac50, ac50]), text, VERMILION))
-    layers.append(Points(beside, responses[~is_dosed], color=GREY, size=5))
+        layers.append(Line(ends, curve([ac50, ac50]), ac50_text(row), VERMILION))
+        caption.append("The bar is the 95% interval of the AC50, the dose with half the effect.")
+    layers.append(Points(beside, responses[~is_dosed], _CONTROLS, GREY, size=5))
     layers.append(Points(doses[is_dosed], responses[is_dosed]))
-    unit = f" ({_unit(row['dose_unit'])})" * bool(row["dose_unit"])
-    y = Axis("% of control", -5 if responses.min() >= 0 else None)
-    return Chart(title, caption, Axis(f"Dose{unit}", log=True), y, layers)
+    # A compound's name may be followed by its genotype.
+    followed = result.responses.query("auc and dose > 0")["compound"].unique()
+    is_area = any(name in (compound, compound.rpartition(" (")[0]) for name in followed if name)
+    y = Axis("Area over days, " * is_area + "% of control", -5 if responses.min() >= 0 else None)
+    return Chart(title, " ".join(filter(None, caption)), x, y, layers)
+
+
+def _baseline_chart(result: DoseResponse, row: pd.Series, title: str, x: Axis) -> Chart:
+    """Where there are no controls, the wells can still be seen against their own baselines."""
+    wells, keys = result.responses, ["compound", "measure", "dose_unit"]
+    wells = wells[(wells[keys] == row[keys]).all(axis=1) & (wells["dose"] > 0) & ~wells["auc"]]
+    wells = wells.dropna(subset="percent_of_baseline")
+    caption = (
+        "Not tested. Dots are recordings. Without controls, the compound's effect cannot be told "
+        "from that of time or handling."
+    )
+    if wells.empty or wells["percent_of_control"].count():
+        return Chart(title, "", empty=row["notes"])
+    percents = wells["percent_of_baseline"].to_numpy()
+    layers: list[Layer] = [Rule(y=100, label="No change")]
+    layers.append(Points(wells["dose"].to_numpy(), percents))
+    y = Axis("% of baseline", min(0, percents.min()) - 5, 1.1 * max(100, percents.max()))
+    return Chart(title, caption, x, y, layers)
 
 
 def potency_chart(
@@ -70,8 +92,11 @@ def potency_chart(
 ) -> Chart:
     """The AC50s of some compounds, by default all, in the measures that ``labels`` names."""
     title = "Potency"
-    caption = "An arrow is a hit, and its number the AC50. A dash could not be tested."
-    if (table := result.table).empty:
+    caption = (
+        "An arrow is a hit, a rise or a fall with the dose. Its number is the AC50, the dose with "
+        "half the effect. A blank is no hit, and a dash could not be tested."
+    )
+    if not (table := result.table)["hit"].count():
         return Chart(title, caption, empty=result.describe())
     compounds = compounds or list(table["compound"].unique())
     labels = labels or {measure: measure for measure in table["measure"]}
@@ -101,6 +126,12 @@ def _cell_text(row: Any, result: DoseResponse) -> str:
         return "–" if pd.isna(row.hit) else ""
     arrows = "".join("↑" if up else "↓" for up in curve.rises)
     return arrows + ("" if math.isnan(row.shown) else _dose(row.shown))
+
+
+def ac50_text(row: Any) -> str:
+    """Such as ``AC50 0.53 µM (0.028–1.4)``, for a row of the table that has one."""
+    ends = "–".join(map(_dose, (row["ac50_low"], row["ac50_high"])))
+    return f"AC50 {_dose(row['ac50'])} {_unit(row['dose_unit'])}".strip() + f" ({ends})"
 
 
 def _dose(value: float) -> str:

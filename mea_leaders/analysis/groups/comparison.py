@@ -79,18 +79,28 @@ class GroupComparison(Displayed):
             return "There is only one group and one condition, so there is nothing to compare."
         if tested.empty:
             return f"No comparison could be tested. {self.table['note'].mode().iloc[0]}"
-        clear, among = (tested["p_adjusted"] <= ALPHA).sum(), count(len(tested), "comparison")
-        if not clear:
-            return f"No clear difference in {among}, after correction for multiple tests."
+        clear = tested[tested["p_adjusted"] <= ALPHA]
+        untested = len(self.table) - len(tested)
+        among = f"{count(len(tested), 'comparison')}, after correction for multiple tests"
+        among += f"; {untested:,} more could not be tested" * bool(untested)
+        if clear.empty:
+            return f"No clear difference in {among}."
         row = tested.loc[tested["p_value"].idxmin()]
         within = f" ({row['within']})" if row["within"] else ""
         measure = (words or {}).get(row["measure"], row["measure"])
+        differing = clear.loc[clear["first"] == row["first"], "second"].unique().tolist()
         return (
-            f"Clear differences in {clear} of {among}, after correction for multiple tests. The "
-            f"clearest: {measure} is {abs(row['difference']):.3g} "
+            f"Clear differences in {len(clear)} of {among}. "
+            + f"{join(differing, most=6)} differ from {row['first']}. " * (len(differing) > 1)
+            + f"The clearest{within}: {measure} is "
             f"{'higher' if row['difference'] > 0 else 'lower'} in {row['second']} than in "
-            f"{row['first']}{within} (adjusted p = {row['p_adjusted']:.2g})."
+            f"{row['first']} ({_figures(row['mean_second'])} against "
+            f"{_figures(row['mean_first'])}, adjusted p = {row['p_adjusted']:.2g})."
         )
+
+
+def _figures(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 @dataclass(frozen=True, eq=False)

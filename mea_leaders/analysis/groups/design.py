@@ -177,20 +177,26 @@ def _treatments(table: pd.DataFrame, design: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"compound": compound, "dose": dose, "dose_unit": unit})
 
 
-def _phases(conditions: pd.Series, baseline: str | None) -> np.ndarray:
+def phase_of(condition: str, baseline: str | None) -> str:
+    """Whether a condition is ``before`` the treatment, ``treated``, or its ``washout``."""
     if baseline is None:
-        is_before = conditions.str.fullmatch(rf"(?i)({BEFORE})([-_ ]?(\d+|drug|dose|treatment))?")
-    elif not (is_before := conditions.str.casefold() == str(baseline).strip().casefold()).any():
+        if re.fullmatch(rf"(?i)({BEFORE})([-_ ]?(\d+|drug|dose|treatment))?", condition):
+            return "before"
+    elif condition.casefold() == str(baseline).strip().casefold():
+        return "before"
+    return "washout" if re.match(f"(?i){WASHOUT}", condition) else "treated"
+
+
+def _phases(conditions: pd.Series, baseline: str | None) -> list[str]:
+    phases = [phase_of(condition, baseline) for condition in conditions]
+    if baseline is not None and "before" not in phases:
         if not (known := sorted(set(conditions) - {""})):
             raise ParameterError(
                 f"--baseline {baseline}: no recording has a condition. Say which are the baselines "
                 "in the column condition of a manifest."
             )
         raise unknown_name("baseline condition", baseline, known)
-    is_washout = conditions.str.match(f"(?i){WASHOUT}")
-    return np.select(
-        [is_before.to_numpy(bool), is_washout.to_numpy(bool)], ["before", "washout"], "treated"
-    )
+    return phases
 
 
 def _controls(design: pd.DataFrame, control: str | None) -> pd.Series:

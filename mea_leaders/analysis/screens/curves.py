@@ -46,6 +46,17 @@ class Curve(NamedTuple):
         first = bool(self.plateau > self.level)
         return (first,) if self.model == "hill" else (first, not first)
 
+    @property
+    def course(self) -> str:
+        """Such as ``rises and then falls``."""
+        return " and then ".join("rises" if up else "falls" for up in self.rises)
+
+    def has_slope_within(self, doses: Floats) -> bool:
+        """Whether these distinct doses set the slope. Otherwise the fit's own limits do."""
+        gained = _hill(_logarithms(doses), np.array(self.shape[0]), self.shape[1])
+        is_free = _LOG_SLOPES[0] + 0.01 < self.shape[1] < _LOG_SLOPES[1] - 0.01
+        return bool(is_free and np.count_nonzero((gained > 0.05) & (gained < 0.95)) > 1)
+
     def __call__(self, doses: ArrayLike) -> Floats:
         untouched, changed = _bases(self.model, np.array([self.shape]), _logarithms(doses))
         return self.level * untouched[0] + self.plateau * changed[0]

@@ -1,12 +1,12 @@
 """Each well against its own baseline and its plate's controls, and its area over days."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from mea_leaders.analysis.groups.design import measures_of, numbers_in
+from mea_leaders.analysis.groups.design import in_order, measures_of, numbers_in
 from mea_leaders.analysis.screens import axion, epa
 from mea_leaders.core.column import Column
 from mea_leaders.core.doses import TREATMENT_COLUMNS
@@ -101,6 +101,7 @@ def normalise(
         sentence = f"To set each well against its own baseline, pass --baseline {name}."
         responses.notes.append(Note("baseline_unused", sentence, severity="warning"))
     responses.explain(np.isnan(responses.value), "The recording has no value of this measure.")
+    responses.notes.extend(_about_averaging(responses.design))
     responses = _with_areas(responses)
     _against_controls(responses)
     return responses
@@ -174,6 +175,19 @@ def _against_baselines(raw: Responses, is_quiet: np.ndarray) -> Responses:
     design = raw.design[is_after].reset_index(drop=True)
     arrays = raw.value[is_after], raw.baseline[is_after], raw.reasons[is_after]
     return Responses(design, raw.measures, *arrays, raw.notes, has_baseline=True)
+
+
+def _about_averaging(design: pd.DataFrame) -> Iterator[Note]:
+    """Warn where a well's point is the mean of several conditions, as of two times after a dose."""
+    dosed = design[design["fitted"] & ~design["control"] & (design["dose"] > 0)]
+    conditions = dosed.groupby([*_WELL, "age_days"], dropna=False)["condition"]
+    if len(mixed := dosed.loc[conditions.transform("nunique") > 1, "condition"]):
+        names = join([name or "none" for name in in_order(list(mixed))], most=4)
+        sentence = (
+            f"The curves average each well's conditions {names}. If one came before the dose, name "
+            "it with --baseline. To keep them apart, report on one at a time."
+        )
+        yield Note("conditions_averaged", sentence, severity="warning")
 
 
 def _with_areas(daily: Responses) -> Responses:
@@ -270,7 +284,7 @@ def _against_controls(responses: Responses) -> None:
     responses.explain(sizes == 0, "There is no control of the same plate and age.")
     responses.explain(~(reference > 0), "The controls' median is empty or not above 0.")
     alone = design[design["fitted"] & (sizes == 0)]
-    if len(alone) and design["control"].any():
+    if len(alone) and (design["control"] & design["fitted"]).any():
         plates = [plate for plate in alone["plate"].unique() if plate]
         sentence = (
             f"No control shares the plate and age of {count(alone['culture'].nunique(), 'culture')}"

@@ -45,7 +45,7 @@ POTENCY_COLUMNS = (
     ),
     Column("dose_unit", "Unit", "That of the AC50."),
     Column("top", "Top", "A hit's fitted change from the controls; -100 is silence.", "%"),
-    Column("hill", "Hill slope", "The steepness of the curve at the AC50.", range=(0.29, 8.01)),
+    Column("hill", "Hill slope", "The steepness, if the doses show it.", range=(0.29, 8.01)),
     Column("cutoff", "Cutoff", "The change that a hit must exceed; for a fall, at most 90.", "%"),
     Column("p_value", "p", "Permutation test of a trend with the dose, not adjusted.", range=SHARE),
     Column("notes", "Notes", "Why there is no hit or no AC50, and whether the curve turns back."),
@@ -109,10 +109,19 @@ class DoseResponse(Displayed):
         by_course: dict[str, list[str]] = {}
         for compound in hits.loc[hits["measure"] == "spike_rate_hz", "compound"]:
             if curve := self.series[compound, "spike_rate_hz"].curve:
-                course = " and then ".join("rises" if up else "falls" for up in curve.rises)
-                by_course.setdefault(course, []).append(compound)
+                by_course.setdefault(curve.course, []).append(compound)
         for course, compounds in sorted(by_course.items()):
             sentences.append(f"The firing rate {course} with {join(compounds, most=6)}.")
+        named = [compound for compounds in by_course.values() for compound in compounds]
+        each = tested[~tested["compound"].isin(named)].groupby("compound")["hit"]
+        # A compound is not named for as many hits as chance may give it.
+        others = each.sum()[each.sum() > np.maximum(1, ALPHA * each.size())]
+        others = others.sort_values(ascending=False, kind="stable")
+        if len(others) and "spike_rate_hz" in set(tested["measure"]):
+            counted = [f"{compound} ({number})" for compound, number in others.items()]
+            sentences.append(f"Hits in other measures only: {join(counted, most=4)}.")
+        if untested := sorted(set(self.table["compound"]) - set(tested["compound"])):
+            sentences.append(f"No curve could be tested for {join(untested, most=4)}.")
         return " ".join(sentences)
 
 
@@ -187,11 +196,15 @@ def dose_response(
 def _about_controls(design: pd.DataFrame) -> Iterator[Note]:
     controls = design[design["control"] & design["fitted"]]
     if controls.empty:
-        sentence = "No culture is a control. Name the controls with --control."
+        sentence = (
+            "No culture is a control, so no hit can be called. If some got only the vehicle, name "
+            "them with --control."
+        )
         yield Note("no_controls", sentence, severity="warning" if design["dose"].any() else "info")
         return
-    names = controls["compound"].where(controls["compound"] != "", controls["group"])
-    names = names.where(names != "", controls["condition"]).mask(controls["dose"] == 0, "dose 0")
+    names = controls["compound"].mask(controls["dose"] == 0, "dose 0")
+    names = controls["group"].where(controls["group"] != "", names)
+    names = names.where(names != "", controls["condition"])
     cultures = count(controls["culture"].nunique(), "culture")
     yield Note("controls", f"The controls are {cultures}: {join(in_order(list(names)), most=4)}.")
 
@@ -255,11 +268,12 @@ def _obstacle(doses: Floats, units: Sequence[str], cutoff: float) -> str:
         return f"Doses in {join([unit or 'no unit' for unit in units])} cannot be put on one scale."
     if math.isnan(cutoff) or doses.all():
         return (
-            f"A hit call takes {_LEAST_CONTROLS} controls, on the compound's plates, in which the "
-            "measure is above 0."
+            f"A hit call takes {_LEAST_CONTROLS} controls in which the measure is above 0, with "
+            "two or more on one of the compound's plates."
         )
     if (levels := len(np.unique(doses)) - 1) < LEAST_DOSES:
-        return f"A curve takes values at {LEAST_DOSES} doses, and there are {levels}."
+        verb = "is" if levels == 1 else "are"
+        return f"A curve takes values at {LEAST_DOSES} doses, and there {verb} {levels}."
     return ""
 
 
@@ -269,8 +283,8 @@ def _call(doses: Floats, responses: Floats, cutoff: float, p_value: float, unit:
     changes = np.array([np.median(responses[doses == dose]) for dose in tested]) - 100
     if p_value > ALPHA:
         return _Call(False, "No clear trend with the dose.", p_value)
-    weak = "There is a trend, but the change is within the controls' spread."
     if not _is_beyond(changes, cutoff).any():
+        weak = "There is a trend, but the change is within the controls' spread."
         return _Call(False, weak, p_value)
     fits = [fit_curve("hill", doses, responses)]
     for model, direction in _turns(changes, cutoff):
@@ -289,6 +303,7 @@ def _call(doses: Floats, responses: Floats, cutoff: float, p_value: float, unit:
         return _Call(False, "A constant fits as well as a curve.", p_value)
     top = _top(best.curve, tested)
     if not (_is_beyond(top, cutoff) and _is_beyond(changes[top * changes > 0], cutoff).any()):
+        weak = "Some dose passes the cutoff, but the fitted curve does not follow it there."
         return _Call(False, weak, p_value)
     return _with_potency(_Call(True, "", p_value, top, curve=best.curve), best, tested, unit)
 
@@ -334,11 +349,15 @@ def _with_potency(hit: _Call, fit: Fit, tested: Floats, unit: str) -> _Call:
         notes.append(f"The change turns back near {turn}; the numbers are of its first part.")
     if ac50 < tested[0]:
         notes.append(f"No AC50: the lowest dose, {dose_text(tested[0], unit)}, is already past it.")
-    elif ac50 > tested[-1] or math.isnan(fit.high) or _only_begun(curve, tested):
+    elif ac50 > tested[-1] or _only_begun(curve, tested):
         notes.append(f"No AC50: the curve has not levelled off by {dose_text(tested[-1], unit)}.")
-    elif math.isnan(fit.low):
-        notes.append("No AC50: the doses do not show where the change begins.")
+    elif math.isnan(fit.low + fit.high):
+        end = "ends" if math.isnan(fit.high) else "begins"
+        notes.append(f"No AC50: the wells do not show surely enough where the change {end}.")
     else:
+        if not curve.has_slope_within(tested):
+            hill = math.nan
+            notes.append("The doses do not show the slope.")
         top = 100 * (curve.plateau / curve.level - 1) if curve.model == "hill" else hit.top
         hit = hit._replace(ac50=ac50, ac50_low=fit.low, ac50_high=fit.high, hill=hill, top=top)
     return hit._replace(notes=" ".join(notes))

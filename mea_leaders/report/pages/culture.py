@@ -10,7 +10,7 @@ from mea_leaders.plot.stability.change import similarity_matrix_chart
 from mea_leaders.plot.stability.lifetime import leadership_chart, survival_chart
 from mea_leaders.report.columns import titles
 from mea_leaders.report.pages.galleries import recordings_gallery
-from mea_leaders.report.pages.page import Link, Page, Section, Table, question, slug
+from mea_leaders.report.pages.page import Link, Page, Section, Table, drawn, question, slug
 from mea_leaders.report.record import Record
 from mea_leaders.report.study_results import StudyResults
 from mea_leaders.utils.words import count, join, without_shared_ends
@@ -67,7 +67,7 @@ def series_sections(results: StudyResults, culture: str) -> list[Section]:
         tables.append(Table.of_frame(parts.drop(columns="culture"), caption))
     text = lifetimes.describe(), results.lasting_origins([culture])
     title = "How long does leadership last?"
-    return [question(title, *text, notes=lifetimes.notes, charts=charts, tables=tables)]
+    return [question(title, *text, notes=lifetimes.notes, charts=drawn(charts), tables=tables)]
 
 
 def recordings_table(records: Sequence[Record], root: str = "") -> Table:

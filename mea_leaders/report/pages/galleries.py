@@ -28,25 +28,35 @@ _CAPTION = (
 
 def plates_of(records: Iterable[Record]) -> dict[str, Plate]:
     """Each recording of a plate by its title, in order of time."""
-    plates: dict[tuple[Any, ...], Plate] = {}
+    # The wells of a plate may come in one file or in a file each. Those of one condition stay
+    # together, so that a well without a baseline does not fill its gap among the baselines.
+    batches: dict[tuple[Any, ...], list[Plate]] = {}
     for record in records:
         row = record.row
         if place := well_place(row["well"] or ""):
-            # The wells of a plate may come in one file or in a file each.
             day = row["plate"] or "", row["age_days"] or 0, row["start_time"] or ""
-            repeat = 0
-            while place in plates.setdefault((*day, repeat), {}):
-                repeat += 1
-            plates[*day, repeat][place] = record
+            _put({place: record}, batches.setdefault((day, row["condition"]), []))
+    plates: dict[tuple[Any, ...], list[Plate]] = {}
+    for (day, _), own in batches.items():
+        for batch in own:
+            _put(batch, plates.setdefault(day, []))
     titled: dict[str, Plate] = {}
-    for (name, age, start, _), wells in sorted(plates.items()):
+    for (name, age, start), wells in ((day, own) for day in sorted(plates) for own in plates[day]):
         conditions = {record.row["condition"] for record in wells.values()}
         condition = conditions.pop() if len(conditions) == 1 else None
-        parts = f"Plate {name}".strip(), f"day {age:g}" if age else start, condition
+        name = name if name.casefold().startswith("plate") else f"Plate {name}".strip()
+        parts = name, f"day {age:g}" if age else start, condition
         title = ", ".join(filter(None, parts))
         if len(wells) > 1:
             titled[f"{title} ({len(titled) + 1})" if title in titled else title] = wells
     return titled
+
+
+def _put(wells: Plate, plates: list[Plate]) -> None:
+    """Add the wells to the first plate that has none of them, or else to a new one."""
+    if all(plate.keys() & wells for plate in plates):
+        plates.append({})
+    next(plate for plate in plates if not plate.keys() & wells).update(wells)
 
 
 def plate_section(title: str, plate: Plate, every: Iterable[Plate], root: str = "") -> Section:

@@ -1,6 +1,7 @@
 """The paragraph that a user pastes into a paper."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from mea_leaders import __version__
 from mea_leaders.analysis.bursts.grouping import EVOKED_WITHIN_S
@@ -10,6 +11,7 @@ from mea_leaders.analysis.leaders.connectivity import SURROGATES, WINDOW_S
 from mea_leaders.analysis.leaders.openers import CROWDED_HZ, LOOK_BACK_S
 from mea_leaders.analysis.leaders.strength import NAMED_FROM
 from mea_leaders.report.pages.page import Section, question
+from mea_leaders.report.study_results import StudyResults
 from mea_leaders.utils.words import join
 
 _REFERENCES = (
@@ -27,6 +29,11 @@ _ZBINDEN = (
     "Zbinden C (2011). Leader neurons in leaky integrate and fire neural network simulations. "
     "J Comput Neurosci."
 )
+_TCPL = (
+    "Filer DL, Kothiya P, Setzer RW, Judson RS, Martin MT (2017). tcpl: the ToxCast pipeline for "
+    "high-throughput screening data. Bioinformatics 33:618."
+)
+_OF_METHODS = ("area", "quiet_baseline", "no_baseline", "missing_day")
 _SCORES = {
     "eckmann": "the score of Eckmann et al. (2008), by which a leader scores above 3 and leads at "
     "least 3% of the bursts that have a pre-burst",
@@ -95,6 +102,34 @@ def methods_section(
     return question(
         "What do I write under Methods?", "A paragraph to copy.", paragraph, notes=references
     )
+
+
+def with_statistics(methods: Section, results: StudyResults) -> Section:
+    """Add a paragraph on the tests between groups and on the dose-response, where any were made."""
+    sentences, references = [], []
+    if results.comparison.table["p_value"].count():
+        sentences += [
+            "With the culture or well as the unit, groups were compared on the same plates and at "
+            "the same ages by Welch's test, or by the paired t-test where the same cultures were "
+            "seen on both sides, and p-values were adjusted by Holm's method.",
+            "The values compared were percent of each culture's baseline."
+            * results.compares_changes,
+        ]
+    if results.screen and results.has_doses:
+        sentences += [
+            "For dose-response, each well's values were divided by "
+            + "its own baseline, and then by " * (results.baseline is not None)
+            + "the median of its plate's controls.",
+            *(note for note in results.screen.notes if getattr(note, "kind", "") in _OF_METHODS),
+            "Constant, Hill and rise-and-fall models were fitted with Student-t errors (4 degrees "
+            "of freedom), after Filer et al. (2017). A hit had a trend with the dose (permutation "
+            "test, α = 0.05, not adjusted), a lower AIC than the constant, and a change beyond "
+            "three robust SDs of the controls and beyond 10%; a fall by over 90% was always large "
+            "enough. The 95% intervals of AC50s were widened profile likelihood intervals.",
+        ]
+        references.append(_TCPL)
+    paragraph = " ".join(filter(None, sentences))
+    return replace(methods, text=[*methods.text, paragraph], notes=[*methods.notes, *references])
 
 
 def _definition(params: Collection[BurstParams]) -> str:

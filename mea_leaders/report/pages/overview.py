@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
+from mea_leaders.analysis.groups.design import phase_of
 from mea_leaders.report.figures import figure_files
 from mea_leaders.report.folder import ResultFolder
 from mea_leaders.report.pages import recording as recording_page
@@ -17,6 +18,7 @@ from mea_leaders.report.pages.culture import (
     series_sections,
 )
 from mea_leaders.report.pages.galleries import Plate, plate_section, plates_of, recordings_gallery
+from mea_leaders.report.pages.methods import with_statistics
 from mea_leaders.report.pages.page import Link, Page, Section, question, render, slug
 from mea_leaders.report.pages.screen import screen_pages, screen_sections
 from mea_leaders.report.pages.study import first_charts, study_questions
@@ -62,7 +64,8 @@ def write_pages(
     passed = [f"Passed over {sentence}" for sentence in remarks.passed_over]
     finding = f"In {count(len(tables), 'table')}, and in a workbook that holds them all."
     links = [Link(name, name) for name in files]
-    ending = [methods, question("Where are the numbers?", finding, notes=passed, links=links)]
+    numbers = question("Where are the numbers?", finding, notes=passed, links=links)
+    ending = [with_statistics(methods, results), numbers]
     if len(results.hours) == 1:
         (record,) = results.records
         own = Markup(folder.files[record.page].read_text(encoding="utf-8"))
@@ -94,8 +97,7 @@ def _overview(
     lead = [Section("", charts=charts)] * bool(charts)
     folded = []
     if plates:
-        # The recording of a plate with most leaders stands for the others.
-        title = max(plates, key=lambda name: _with_leaders(plates[name].values()))
+        title = _telling_plate(plates, results.baseline)
         plate = plate_section(title, plates[title], plates.values())
         links = [_plate_link(name) for name in plates] * (len(plates) > 1)
         shown = replace(plate, charts=plate.charts[:1], links=links)
@@ -130,6 +132,20 @@ def _overview(
         **({"failed files": len(remarks.failed)} if remarks.failed else {}),
     }
     return Page("Who starts the bursts", results.answer(), sections, facts)
+
+
+def _telling_plate(plates: dict[str, Plate], baseline: str | None) -> str:
+    """The recording of a plate that stands for the others: the treated one with most leaders.
+
+    A baseline under its wells' doses would look like a drug that did nothing.
+    """
+
+    def rank(title: str) -> tuple[bool, int]:
+        records = plates[title].values()
+        phases = {phase_of(record.row["condition"] or "", baseline) for record in records}
+        return "treated" in phases, _with_leaders(records)
+
+    return max(plates, key=rank)
 
 
 def _failures(remarks: Remarks) -> Iterator[Section]:

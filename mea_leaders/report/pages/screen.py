@@ -3,16 +3,21 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import pandas as pd
+
 from mea_leaders.analysis.screens.potency import DoseResponse
+from mea_leaders.core.note import warnings_among
 from mea_leaders.plot.chart.model import Chart
 from mea_leaders.plot.groups import plate_chart
-from mea_leaders.plot.screens import curve_chart, potency_chart
-from mea_leaders.report.columns import COLUMNS
-from mea_leaders.report.pages.page import Link, Page, Section, Table, drawn, slug
+from mea_leaders.plot.screens import ac50_text, curve_chart, potency_chart
+from mea_leaders.report.columns import COLUMNS, titles
+from mea_leaders.report.pages.page import Link, Page, Section, Table, drawn, question, slug
 from mea_leaders.report.study_results import StudyResults
+from mea_leaders.stats.significance import ALPHA
+from mea_leaders.utils.words import count
 
 _RATE, _RATE_LABEL = "spike_rate_hz", "firing rate"
-_MOST_CURVES, _MAP_COMPOUNDS, _MAP_MEASURES = 5, 6, 18
+_MOST_CURVES, _MOST_LINKS, _MAP_COMPOUNDS, _MAP_MEASURES = 5, 12, 6, 18
 _MAPS = Link("Potency and plate maps", "pages/screen.html")
 _TRAIL = [Link("Overview", "../index.html")]
 
@@ -26,9 +31,10 @@ def screen_sections(results: StudyResults) -> Iterator[Section]:
     charts = [next(_potency_maps(screen)), *curves]
     yield Section(
         "Dose-response",
+        [screen.describe()] * (not results.has_doses),
         notes=[note for note in screen.notes if note not in results.screen_warnings],
         charts=drawn(charts),
-        links=[_MAPS, *map(_link, compounds[:_MOST_CURVES])],
+        links=[_MAPS, *map(_link, compounds[:_MOST_LINKS])],
     )
 
 
@@ -38,8 +44,8 @@ def screen_pages(results: StudyResults) -> Iterator[tuple[str, Page]]:
         return
     compounds = _by_hits(screen)
     sections = [
-        Section("Compounds", links=[_link(name, "../") for name in compounds]),
-        Section("Potency", notes=screen.notes, charts=drawn(_potency_maps(screen))),
+        Section("Compounds", notes=screen.notes, links=[_link(name, "../") for name in compounds]),
+        Section("Potency", charts=drawn(_potency_maps(screen))),
         Section("Plates", charts=drawn(_plate_maps(results, screen))),
     ]
     sections = [section for section in sections if section.links or section.charts]
@@ -93,14 +99,39 @@ def _plate_maps(results: StudyResults, screen: DoseResponse) -> Iterator[Chart]:
 
 
 def _compound_page(screen: DoseResponse, compound: str) -> Page:
+    """The firing rate and the hits come first. If nothing could be tested, every measure does."""
     table = screen.table[screen.table["compound"] == compound]
-    is_hit = table["hit"].fillna(False).astype(bool)
-    sections = []
-    for title, rows in (("Hits", table[is_hit]), ("Other measures", table[~is_hit])):
-        charts = [curve_chart(screen, compound, name, _label(name)) for name in rows["measure"]]
-        if shown := drawn(charts):
-            sections.append(Section(title, charts=shown))
-    numbers = Table.of_frame(table.drop(columns="compound"), "From dose_response.csv.", is_hit)
-    sections.append(Section("Numbers", tables=[numbers]))
-    answer = f"A hit in {is_hit.sum()} of the {table['hit'].count()} measures that were tested."
-    return Page(compound, answer, sections, trail=[*_TRAIL, Link("The screen", "screen.html")])
+    is_hit, tested = table["hit"].fillna(False).astype(bool), table["hit"].count()
+    is_first = is_hit | (table["measure"] == _RATE) | (not tested)
+    first, others = (
+        drawn(curve_chart(screen, compound, name, _label(name)) for name in rows["measure"])
+        for rows in (table[is_first], table[~is_first])
+    )
+    warnings = warnings_among(screen.notes)
+    notes = [note for note in screen.notes if note not in warnings]
+    sections = [Section("", warnings=warnings, notes=notes, charts=first)]
+    if others:
+        untested = table.loc[~is_first, "hit"].isna().sum()
+        finding = f"No hit in {(~is_first).sum() - untested}"
+        finding += f", and {untested} could not be tested." if untested else "."
+        sections.append(question("What about the other measures?", finding, charts=others))
+    shown = table.drop(columns="compound").assign(measure=table["measure"].map(_label))
+    numbers = Table.of_frame(shown.rename(columns=titles("dose_response", shown)), "", is_hit)
+    sections.append(question("What are the numbers?", "From dose_response.csv.", tables=[numbers]))
+    trail = [*_TRAIL, Link("The screen", "screen.html")]
+    return Page(compound, _compound_answer(screen, table), sections, trail=trail)
+
+
+def _compound_answer(screen: DoseResponse, table: pd.DataFrame) -> str:
+    if not (tested := table["hit"].count()):
+        return f"No dose-response could be tested. {table['notes'].mode().iloc[0]}"
+    answer = (
+        f"A hit in {table['hit'].sum()} of the {count(tested, 'measure')} tested, where chance "
+        f"would give at most {ALPHA * tested:.1f} on average."
+    )
+    rate = table.set_index("measure").loc[_RATE]
+    if curve := screen.series[rate["compound"], _RATE].curve:
+        potency = "" if pd.isna(rate["ac50"]) else f": {ac50_text(rate)}"
+        return f"The firing rate {curve.course} with the dose{potency}. {answer}"
+    unchanged = "could not be tested" if pd.isna(rate["hit"]) else "has no hit"
+    return f"{answer} The firing rate {unchanged}."

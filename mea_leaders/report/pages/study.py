@@ -29,11 +29,13 @@ def first_charts(results: StudyResults) -> list[Chart]:
         for name in ("array_rate_hz", "leader_strength")
     )
     charts = [strength, _of_group(survival_chart(results.lifetimes[followed]), followed, results)]
-    for measure in tested["measure"][:1]:
-        charts.append(
-            comparison_chart(results.comparison, measure, results.compared_titles[measure])
-        )
-    return drawn([activity, *charts])[-3:]
+    # Where there is room, the groups' firing is shown besides their clearest difference.
+    measures = dict.fromkeys([*tested["measure"][:1], "array_rate_hz"]) if len(tested) else {}
+    compared = [
+        comparison_chart(results.comparison, measure, results.compared_titles[measure])
+        for measure in measures
+    ]
+    return drawn([*compared[1:], activity, *charts, *compared[:1]])[-3:]
 
 
 def study_questions(results: StudyResults) -> Iterator[Section]:

@@ -97,3 +97,12 @@ def test_a_silent_culture_stays_in_the_mean_rate():
     table = pd.DataFrame({"culture": range(6), "group": ["wt"] * 3 + ["ko"] * 3})
     table = table.assign(spikes=[9, 9, 9, 9, 0, 0], spike_rate_hz=[1, 2, 3, 3, None, None])
     assert ml.compare_groups(table, "spike_rate_hz").table.at[0, "mean_second"] == 1
+
+
+def test_the_finding_names_each_treatment_that_differs_and_counts_the_untested():
+    groups = [*np.repeat(["control", "a", "b", "c"], 4), "d"]
+    x = np.repeat([10, 0, 5, 10, 0], [4, 4, 4, 4, 1]) + np.arange(17) % 4 / 10
+    table = pd.DataFrame({"culture": range(17), "group": groups, "x": x})
+    finding = ml.compare_groups(table, "x").describe()
+    assert "; 1 more could not be tested. a and b differ from control." in finding
+    assert "lower in a than in control (0.15 against 10." in finding

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import mea_leaders as ml
+from mea_leaders.plot.screens import curve_chart, potency_chart
 from support.screens import DOSES, drawn_screen, hill
 
 
@@ -73,6 +74,23 @@ class TestCurves:
     def test_a_measure_at_its_ceiling_gives_no_false_precision(self):
         row = ml.dose_response(plate([16] * 7 + [9, 0, 0])).table.iloc[0]
         assert row["ac50_high"] / row["ac50_low"] > 3
+
+    def test_a_step_between_two_doses_has_no_slope(self):
+        row = ml.dose_response(plate([16] * 8 + [0, 0])).table.iloc[0]
+        assert (1 < row["ac50"] < 3, np.isnan(row["hill"])) == (True, True)
+        assert "do not show the slope" in row["notes"]
+
+    def test_the_finding_names_hits_beyond_the_rate_and_what_was_not_tested(self):
+        table = plate(2.0, burst_rate_hz=RATES, mean_sttc=RATES / 4)
+        single = table[-1:].assign(culture="x", compound="TTX", spike_rate_hz=0)
+        finding = ml.dose_response(pd.concat([table, single])).describe()
+        assert finding.endswith("other measures only: drug (2). No curve could be tested for TTX.")
+        assert "other measures" not in ml.dose_response(table.drop(columns="mean_sttc")).describe()
+
+    def test_a_silent_well_is_never_said_to_be_within_the_controls_spread(self):
+        controls = np.linspace(0.65, 1.35, 12)
+        table = plate([*controls, 2.0, 1.5, 0.3, 0.25, 1.15, 0], (*[0] * 12, *DOSES))
+        assert "fitted curve does not follow" in ml.dose_response(table).table.at[0, "notes"]
 
     def test_a_change_within_the_controls_spread_is_no_hit(self):
         row = fitted(partial(hill, top=-0.25), replicates=12, controls=24).table.iloc[0]
@@ -163,8 +181,26 @@ class TestNormalising:
             "mean.dur": 6,  # The EPA counts what is missing as 0.
         }
         assert areas["w0"].isna().all()
+        assert curve_chart(result, "drug", "spike_rate_hz").y.label.startswith("Area")
         assert "missing day: w0" in " ".join(result.notes)
         assert result.table["hit"].tolist() == [True, False, False]
+
+    def test_averaged_conditions_are_a_warning(self):
+        table = pd.concat([plate(2.0, condition="t0"), plate(RATES, condition="t30")])
+        assert "average each well's conditions t0 and t30" in ml.dose_response(table).notes[-1]
+        assert len(ml.dose_response(table, baseline="t0").notes) == 1
+
+    def test_a_baseline_named_as_the_control_gives_no_warning_about_plates(self):
+        table = pd.concat([plate(2.0, condition="pre"), plate(RATES, condition="post")])
+        notes = ml.dose_response(table, control="pre").notes
+        assert [note.kind for note in notes] == ["no_controls", "baseline_unused"]
+
+    def test_without_controls_the_figure_is_of_the_baselines_and_there_is_no_map(self):
+        table = pd.concat([plate(2.0, condition="pre"), plate(RATES, condition="post")])
+        result = ml.dose_response(table[table["dose"] > 0], baseline="pre")
+        chart = curve_chart(result, "drug", "spike_rate_hz")
+        np.testing.assert_allclose(chart.layers[-1].y, 50 * RATES[4:])
+        assert (chart.y.label, potency_chart(result).layers) == ("% of baseline", ())
 
     def test_a_washout_is_normalised_but_not_fitted(self):
         parts = [plate(RATES, condition="drug"), plate([2.0] * 10, condition="washout")]

@@ -1,4 +1,6 @@
 import json
+import re
+import shutil
 
 import pandas as pd
 import pytest
@@ -51,6 +53,22 @@ def test_a_screen_from_spikes_to_pages(plate, tmp_path):
     assert set(table(tmp_path, "group_comparisons").query("by == 'group'")["first"]) == {
         "<drug> 0.1 uM"
     }
+
+
+def test_the_pages_answer_whether_the_drug_worked(plate, tmp_path):
+    """Well A1 has no baseline, and must not take its place among the baselines."""
+    shutil.copytree(plate, tmp_path / "in")
+    ml.save(ml.load_all(plate / "plate_pre.h5")[1:], tmp_path / "in/plate_pre.h5", overwrite=True)
+    out = ml.write_report(tmp_path / "in", tmp_path / "out", baseline="pre", jobs=1).folder
+    overview = (out / "index.html").read_text("utf-8")
+    assert re.findall(r"<h3>(plate[^<]*)</h3>", overview) == ["plate, post"]
+    assert re.findall(r'pages/plate-[^"]*">([^<]*)', overview) == ["plate, post", "plate, pre"]
+    assert "divided by its own baseline, and then by the median" in overview
+    compound = next(out.glob("pages/compound-*.html")).read_text("utf-8")
+    assert "Set aside as without a baseline: plate_A1." in compound
+    assert "The firing rate" in re.search('class="answer">(.*)', compound)[1]
+    culture = next(out.glob("pages/culture-plate_A2-*.html")).read_text("utf-8")
+    assert "<svg" in culture[: culture.index("<details")]
 
 
 def test_an_unknown_baseline_is_refused_with_the_choices(plate, tmp_path, capsys):
