@@ -59,7 +59,11 @@ def _words_among(*choices: str) -> re.Pattern[str]:
 
 
 # SpyCode numbers the phases of an experiment: ptrain_<date>_<experiment>_<phase>_<name>.
-_SPYCODE_PHASE = re.compile(r"(?i)^ptrain_\w+?_\d\d(?P<cut>_(?P<step>\d\d)_(?P<phase>.+?))(_TXT)?$")
+# The array's serial number, perhaps with an age, may stand for the experiment.
+_SPYCODE_PHASE = re.compile(
+    r"(?i)^ptrain(?:_\w+?_\d\d|(?:_\w+?)??_\d{5}(?:_DIV\d+)?)"
+    r"(?P<cut>_(?P<step>\d\d)_(?P<phase>.+?))(_TXT)?$"
+)
 _SPYCODE_RUN = re.compile(r"(?i)^(ptrain_\w+?)_\d\d(_\d\d_.+|_TXT)?$")
 # The serial number of a Multi Channel Systems array, or the barcode of an Axion plate.
 _CHIP = re.compile(rf"(?i)^(?:(?:chip|mea)[-_ ]?)?\d{{5}}$|{_START}MW\d{{4}}-\d+")
@@ -252,7 +256,8 @@ def without_counters(part: Iterable[str]) -> tuple[str, ...]:
     kept, counting = [], False
     for word in part:
         generic = _GENERIC.fullmatch(word)
-        is_label = (word.isdigit() and not counting and not word.startswith("00")) or (
+        counts = (counting and not _CHIP.match(word)) or word.startswith("00")
+        is_label = (word.isdigit() and not counts) or (
             generic and generic["number"] and word.startswith("mea")
         )
         if is_label or not generic:

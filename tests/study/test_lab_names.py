@@ -48,3 +48,11 @@ def test_unnamed_recordings_of_one_file_keep_their_order(tmp_path):
     study = identify(map(header, ml.load_all(tmp_path / "a.h5")))
     expected = [(f"a_{number}", part.n_spikes) for number, part in enumerate(parts, 1)]
     assert [(entry.name, entry.header.spikes) for entry in study.entries] == expected
+
+
+@pytest.mark.parametrize("stem", ["ptrain_20240301_{}", "ptrain_{}_DIV21", "ptrain_{}"])
+def test_spycode_phases_after_a_serial_number(stem):
+    phases = ["01_nbasal_0001", "02_Stim_12", "03_nbasal_0001"]
+    names = [f"{stem.format(chip)}_{phase}" for chip in (50001, 50002) for phase in phases]
+    found, warnings = cultures(*names)
+    assert [found.count(culture) for culture in dict.fromkeys(found)] == [3, 3] and not warnings
