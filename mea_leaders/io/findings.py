@@ -149,9 +149,7 @@ class Findings:
             return times / self._sampling_rate(rate_hz, times, what)
         if stated is not None:
             if options.time_unit not in (None, stated):
-                if len(times) == len(self.index) and too_slow(
-                    to_seconds(times, stated), self.index
-                ):
+                if self._belie(times, stated):
                     self.note(
                         "time_unit_overruled",
                         f"Times are in {UNIT_NAMES[options.time_unit]}, as --time-unit says. The "
@@ -160,6 +158,15 @@ class Findings:
                     return to_seconds(times, options.time_unit)
                 sentence = f"The file gives its times in {stated}, so --time-unit was not applied."
                 self.note("option_not_applied", sentence)
+            elif (
+                (given_hz := options.sampling_rate) and _whole(times) and self._belie(times, stated)
+            ):
+                self.note(
+                    "time_unit_overruled",
+                    f"Times are sample numbers at {given_hz:g} Hz, as --sampling-rate says. The "
+                    f"file says {stated}, in which electrodes would fire too slowly.",
+                )
+                return times / given_hz
             return to_seconds(times, stated)
         if not times.size:
             return times
@@ -169,7 +176,7 @@ class Findings:
                 sentence += f", though this format usually has {UNIT_NAMES[usual]}"
             self.note("time_unit_given", f"{sentence}.")
             return to_seconds(times, unit)
-        if (rate_hz or options.sampling_rate) and np.array_equal(times, np.rint(times)):
+        if (rate_hz or options.sampling_rate) and _whole(times):
             return times / self._sampling_rate(rate_hz, times, what)
         if usual:
             unit, reason = usual, "as is usual in this format"
@@ -189,6 +196,10 @@ class Findings:
             "Pass --time-unit if they are not.",
         )
         return to_seconds(times, unit)
+
+    def _belie(self, times: Floats, unit: str) -> bool:
+        """Whether these are the times of the spikes, and far too large to be in this unit."""
+        return len(times) == len(self.index) and too_slow(to_seconds(times, unit), self.index)
 
     def set_samples(
         self, samples: NDArray[Any], rate_hz: float | None, window: Sequence[float] = ()
@@ -284,6 +295,10 @@ class Findings:
             part.times_s, part.index = self.times_s[spikes], row_in_part[self.index[spikes]]
             part.electrodes = self.electrodes.iloc[rows]
             yield name, part
+
+
+def _whole(times: Floats) -> bool:
+    return np.array_equal(times, np.rint(times))
 
 
 def _groups(keys: NDArray[np.uint16], count: int) -> list[NDArray[np.intp]]:

@@ -1,5 +1,7 @@
 """Units of time, and checks of spike times against what neurons and amplifiers can do."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -16,6 +18,7 @@ _SPIKES_CHECKED = 500_000
 _LONG_RECORDING_S = 3 * 3600
 # The slowest systems sample at 7 kHz, so a coarser step is rounding.
 _COARSEST_SAMPLING_STEP_S = 0.0002
+_RESTARTS_CHECKED, _LEAST_RUN = 2, 10
 _SILENCE_S = 0.02
 _VOLLEY_S = 0.1
 _VOLLEY_SPIKES = 5
@@ -50,6 +53,29 @@ def timing_doubts(recording: Recording) -> list[Note]:
         _twin_doubt(times[:_TWINS_CHECKED], index[:_TWINS_CHECKED], recording.labels),
     ]
     return [doubt for doubt in doubts if doubt]
+
+
+def restart_doubts(times: NDArray[Any], index: NDArray[np.integer]) -> list[Note]:
+    """A warning if spikes, in the order of their file, are those of one recording after another.
+
+    The first electrodes stand for all. Each must run through the same time more than once.
+    """
+    rows = pd.unique(index[:_SPIKES_CHECKED])[:_RESTARTS_CHECKED]
+    for row in rows:
+        own = times[index == row]
+        restarts = np.flatnonzero(own[1:] < own[:-1]) + 1
+        if not 0 < len(restarts) <= len(own) / _LEAST_RUN:
+            return []
+        first, second, *_ = np.split(own, restarts)
+        overlap = min(first[-1], second[-1]) - max(float(first[0]), float(second[0]))
+        if overlap < 0.5 * np.ptp(own):
+            return []
+    sentence = (
+        "The times of an electrode start again partway through the file, as if several wells or "
+        "recordings followed each other. They are analysed as one network. If they are several, "
+        "tell them apart by a column or variable called well or recording."
+    )
+    return [Note("times_restart", sentence, severity="warning")] if len(rows) else []
 
 
 def _interspike_intervals(times: Floats, index: NDArray[np.integer]) -> Floats:

@@ -1,5 +1,6 @@
 """Tell from a bare matrix's numbers whether it holds spikes, and how they are arranged."""
 
+from collections.abc import Sequence
 from itertools import takewhile
 from typing import Any
 
@@ -48,6 +49,20 @@ def _unpadded(line: NDArray[Any]) -> NDArray[Any] | None:
     filled = np.flatnonzero((line != 0) & (line == line))
     train = line[: filled[-1] + 1 if len(filled) else 0]
     return train if (train[1:] > train[:-1]).all() and (train >= 0).all() else None
+
+
+def first_columns(matrices: Sequence[Any]) -> list[NDArray[Any]] | None:
+    """The times in a matrix for each electrode, whose other columns hold such as amplitudes."""
+    if not all(isinstance(m, np.ndarray) and m.dtype.kind in "iuf" for m in matrices):
+        return None
+    filled = [matrix for matrix in matrices if matrix.size]
+    if len({matrix.shape[1:] for matrix in filled}) != 1 or filled[0].ndim != 2:
+        return None
+    ascends = np.all([(matrix[1:] > matrix[:-1]).all(axis=0) for matrix in filled], axis=0)
+    # Whole numbers beside the times may be electrodes, and a second column of times a burst's end.
+    if not ascends[0] or ascends[1:].any() or any(map(_could_be_labels, np.vstack(filled).T[:3])):
+        return None
+    return [matrix[:, 0] if matrix.size else np.empty(0) for matrix in matrices]
 
 
 def raster_trains(value: Any) -> tuple[list[NDArray[Any]], int] | None:

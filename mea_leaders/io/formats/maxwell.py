@@ -6,14 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mea_leaders.core import observed
 from mea_leaders.core.neo_bridge import names_stimuli
 from mea_leaders.io.containers.hdf5 import Node, open_hdf5, top_names
 from mea_leaders.io.findings import channel_rows
 from mea_leaders.io.format import Findings, Format, ReadOptions, Source
+from mea_leaders.utils.arrays import Floats
 
 _FIRST_LAYOUT_HZ = 20_000.0
 # The start and stop times span a little more than the stored frames.
 _CLOCK_SLACK_S = 2.0
+# Up to this many frames in a row, about a second, may be missing without making a pause.
+_LONGEST_SKIP = 20_000
 
 
 def _recognises(source: Source) -> bool:
@@ -69,6 +73,24 @@ def _frame_spans(group: Node) -> list[tuple[float, float]]:
     return [numbers.ends() for numbers in frames if numbers and numbers.size]
 
 
+def _breaks(group: Node) -> Floats:
+    """The first and the end frame of each long break in the stored voltage."""
+    stretches = []
+    for block in group.members("groups").values():
+        if (numbers := block.get("frame_nos")) and numbers.size:
+            first, last = numbers.ends()
+            # A triggered block is stored only around spikes, though all its time is observed.
+            is_continuous = numbers.size > _LONGEST_SKIP and not block.first("triggered")
+            if not is_continuous or last - first < numbers.size + _LONGEST_SKIP:
+                stretches.append([first, last + 1])
+            else:
+                frames = numbers.numbers().astype(np.float64)
+                at = np.flatnonzero(np.diff(frames) > _LONGEST_SKIP)
+                edges = np.append(first, frames[at + 1]), np.append(frames[at], last) + 1
+                stretches += np.column_stack(edges).tolist()
+    return observed.gaps_between(observed.merged(stretches))
+
+
 def _set_spikes(found: Findings, group: Node, table: Node) -> None:
     rate = group.first("settings/sampling")
     if rate is None and "proc0" in group and found.options.sampling_rate is None:
@@ -89,6 +111,7 @@ def _set_spikes(found: Findings, group: Node, table: Node) -> None:
     edges = [span[0] for span in spans] + [span[1] + 1 for span in spans] if spans else frames
     first, end = (np.min(edges), np.max(edges)) if len(edges) else (0, 0)
     found.set_samples(frames - first, rate, window=(0, end - first))
+    found.pauses = (_breaks(group) - first) / found.metadata["sampling_rate_hz"]
     _set_length(found, group, has_voltage=bool(spans))
     if (events := group.get("events")) and {"frameno", "eventmessage"} <= set(events.fields):
         times = (events.numbers("frameno") - float(first)) / found.metadata["sampling_rate_hz"]
@@ -114,7 +137,7 @@ def _set_electrodes(found: Findings, mapping: Node) -> Any:
     """Set the electrodes that are routed to a channel, and return those channels."""
     columns = {"channel": "channel", "electrode": "electrode", "x_um": "x", "y_um": "y"}
     table = pd.DataFrame({ours: mapping.numbers(theirs) for ours, theirs in columns.items()})
-    routed = table[table["channel"] >= 0].drop_duplicates()
+    routed = table[(table["channel"] >= 0) & (table["electrode"] >= 0)].drop_duplicates()
     table = routed.drop_duplicates("channel").sort_values(["electrode", "channel"])
     if len(table) < len(routed):
         sentence = "Where a channel is routed to several electrodes, the first stands for it."

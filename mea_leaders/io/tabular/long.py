@@ -13,6 +13,7 @@ from mea_leaders.io.format import Findings, ReadOptions
 from mea_leaders.io.tabular.body import MISSING, read_long, refuse_labels
 from mea_leaders.io.tabular.shape import Shape
 from mea_leaders.io.tabular.sheet import shown
+from mea_leaders.io.timing import restart_doubts
 from mea_leaders.utils.cells import Numbers
 from mea_leaders.utils.headings import MICROMETRES_IN, find_column, parse_heading
 
@@ -53,7 +54,7 @@ def read(shape: Shape, options: ReadOptions, usual_unit: str | None = None) -> I
     if sheet.encoding != "utf-8" and not all(text.isascii() for key in parsed.keys for text in key):
         sentence = f"The file is not UTF-8; its text is read in the code page {sheet.encoding}."
         found.note("encoding_assumed", sentence)
-    found.notes += parsed.notes
+    found.notes += parsed.notes + restart_doubts(parsed.values, parsed.index)
     unit, what = table.unit(shape.time), table.describe(shape.time)
     found.times_s = found.in_seconds(parsed.values, unit, what=what, usual=usual_unit)
 

@@ -17,6 +17,7 @@ from mea_leaders.io.tabular.header import (
     named_column,
 )
 from mea_leaders.io.tabular.sheet import Sheet, shown
+from mea_leaders.io.wells import is_well, well_columns
 from mea_leaders.utils.errors import ReadError
 from mea_leaders.utils.headings import NAMES, TIME_UNITS, Heading, find_column, parse_heading
 
@@ -83,7 +84,7 @@ def find_shape(sheet: Sheet, options: ReadOptions) -> Shape:
         return shape
     if time is None and not labels and not table.header and _is_wide(table):
         return Shape("wide", table)
-    if time is None and len(labels) == 1 and labels[0] == 0 and _is_row_per_electrode(table):
+    if time is None and labels == (int(starts_with_wells(table)),) and _is_row_per_electrode(table):
         return Shape("rows", table)
     raise _unknown_shape_error(table, time)
 
@@ -191,8 +192,17 @@ def _is_wide(table: Table) -> bool:
     return bool(table.header) and varied and not has_offset
 
 
+def starts_with_wells(table: Table) -> bool:
+    """Whether the first column holds wells, each on several rows, and the second their labels."""
+    if len(table.columns) < 3 or table.columns[0].distinct_share == 1:
+        return False
+    first, second = table.columns[:2]
+    return all(map(is_well, first.cells)) and (second.whole or not second.numeric)
+
+
 def _is_row_per_electrode(table: Table) -> bool:
-    rows = [CellSample(row.cells[1:SAMPLED_COLUMNS], table.numbers) for row in table.data]
+    first = 1 + starts_with_wells(table)
+    rows = [CellSample(row.cells[first:SAMPLED_COLUMNS], table.numbers) for row in table.data]
     lengths = [len(row.values) for row in rows]
     if max(lengths) < 4 or not all(row.ascending for row in rows):
         return False
@@ -222,6 +232,8 @@ def _long_by_values(table: Table, time: int | None, labels: tuple[int, ...]) -> 
         times = [c for c in times if _ascends_by_electrode(table, c, found[0])]
     if len(times) != 1 or len(found) != 1 or not columns[times[0]].numeric:
         return None
+    if time is None and _has_a_row_for_each(table):
+        return None
     many = len(table.data) >= 30
     if not labels:
         # Counts in bins repeat by chance, which electrodes that take turns do not.
@@ -240,6 +252,13 @@ def _long_by_values(table: Table, time: int | None, labels: tuple[int, ...]) -> 
     return Shape("long", table, times[0], labels or (found[0],), [Note("columns_assumed", note)])
 
 
+def _has_a_row_for_each(table: Table) -> bool:
+    """Whether no electrode has a second row or, in a table without electrodes, no well."""
+    keys = [*well_columns(table.header), *label_columns(table.headings)]
+    distinct = {tuple(map(row.cell, keys)) for row in table.data}
+    return bool(keys) and len(distinct) == len(table.data) > 1
+
+
 def _ascends_by_electrode(table: Table, time: int, label: int) -> bool:
     last: dict[str, float] = {}
     for row in table.data:
@@ -254,7 +273,15 @@ def _unknown_shape_error(table: Table, time: int | None) -> ReadError:
     """The error that says what a table seems to hold instead of spikes."""
     error, columns = table.sheet.error, [column for column in table.columns if column.cells]
     if not any(column.numeric for column in columns):
-        return _no_table_error(table)
+        is_list = len(table.header) > 2 and not label_columns(table.headings)
+        return _no_table_error(table, is_list)
+    is_ragged = len({len(row.cells) for row in table.data}) > 2
+    has_measures = any(column.numeric for column in columns[1:]) and not is_ragged
+    if time is None and has_measures and _has_a_row_for_each(table):
+        return table.sheet.not_spikes(
+            f"has one row for each electrode or well, and no spike times. {_column_list(table)} "
+            "Export the spike list instead."
+        )
     if len(columns) == 1:
         return error(
             "has one column of numbers, and a recording needs each spike's electrode too. "
@@ -299,9 +326,9 @@ def _possible_columns(table: Table, time: int | None) -> tuple[int, int] | None:
     return next((pair for pair in pairs if _ascends_by_electrode(table, *pair)), None)
 
 
-def _no_table_error(table: Table) -> ReadError:
+def _no_table_error(table: Table, is_other_table: bool = False) -> ReadError:
     start = shown(" ".join(table.sheet.sample[0].cells))
-    return table.sheet.error(
+    return (table.sheet.not_spikes if is_other_table else table.sheet.error)(
         f"holds no table of spike times (it starts with {start}). "
         "Save the spikes as a table with the columns time_s and electrode."
     )

@@ -14,11 +14,12 @@ from mea_leaders.io.labels import label_table
 from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.tabular.body import MISSING, ParsedRows, is_comment, read_wide
 from mea_leaders.io.tabular.header import Table
-from mea_leaders.io.tabular.shape import NOT_A_UNIT, Shape, time_columns
+from mea_leaders.io.tabular.shape import NOT_A_UNIT, Shape, starts_with_wells, time_columns
 from mea_leaders.io.tabular.sheet import shown
 from mea_leaders.utils.headings import TIME_UNITS, parse_heading
 
 _EVENT_NAME = re.compile(r"(?i)event|evt|kbd|strobed|trig|marker|stim")
+_LABEL_WITH_A_TIME = re.compile(r"[,;|][ \[]*\d+\.\d+$")
 _UNIT_SUFFIX = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$|[_ ](m?s|us|sec)$")
 
 
@@ -91,13 +92,17 @@ def _rows(table: Table) -> tuple[list[str], set[str], ParsedRows]:
     fractions = not all(column.whole for column in table.columns[1:5])
     labelled = bool(table.header) or not first.numeric or (first.whole and fractions)
     labelled = labelled or first.is_counter
+    label_cells = labelled + starts_with_wells(table)
     names, trains, spikes = [], [], 0
     for row in sheet.rows():
         if row.line < table.first_line or is_comment(row):
             continue
-        cells = [cell for cell in row.cells[labelled:] if cell not in MISSING]
+        cells = [cell for cell in row.cells[label_cells:] if cell not in MISSING]
         times = [sheet.spike_time(row, cell, numbers) for cell in cells]
-        names.append(row.cells[0] if labelled else str(row.line - table.first_line + 1))
+        label = "_".join(row.cells[:label_cells])
+        if _LABEL_WITH_A_TIME.search(label):
+            raise sheet.damaged(row.line, f"has a second kind of separator, in {shown(label)}")
+        names.append(label if labelled else str(row.line - table.first_line + 1))
         trains.append(np.array(times, np.float64))
         sheet.source.check_limit("electrodes", len(names))
         sheet.source.check_limit("spikes", spikes := spikes + len(times))

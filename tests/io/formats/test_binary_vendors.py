@@ -363,3 +363,29 @@ def test_neo_readers_that_run_or_fetch_code_are_refused(name, tmp_path):
     (tmp_path / "a.pkl").write_bytes(pickle.dumps(neo.Block()))
     with pytest.raises(ParameterError, match="never use, because"):
         named(name, tmp_path / "a.pkl")
+
+
+def test_mcs_spikes_may_be_counted_from_the_start_of_their_recording(path):
+    (found,) = read(edited(path, make.mcs, attributes={MCS: {"TimeStamp": 500_000_000}}))
+    assert (found.start_s, found.stop_s) == (0, 10)
+
+
+def test_mcs_names_a_recording_without_spike_streams(path):
+    (found,) = read(edited(path, make.mcs, {"Data/Recording_1/AnalogStream/x": [0]}))
+    assert "without spike streams: Recording_1" in notes(found)
+
+
+def test_maxwell_channel_without_an_electrode_is_no_electrode(path):
+    columns = {"channel": [40, 7], "electrode": [12, -1], "x": [0.0, -1], "y": [0.0, -1]}
+    mapping = make.records(**{name: np.array(values) for name, values in columns.items()})
+    (found,) = read(edited(path, make.maxwell, {f"{MAXWELL}/settings/mapping": mapping}))
+    assert trains(found) == {"12": TRUTH["12"]}
+
+
+@pytest.mark.parametrize(("triggered", "observed_s"), [(0, 15), (1, 60)])
+def test_maxwell_break_in_the_frames_is_a_pause_unless_triggered(triggered, observed_s, path):
+    frames = 7_000_000 + np.r_[0:100_000, 550_000:600_000]
+    block = {"frame_nos": frames, "triggered": [triggered]}
+    changes = {f"{MAXWELL}/groups/routed/{name}": values for name, values in block.items()}
+    (found,) = read(edited(path, make.maxwell, changes))
+    assert (found.stop_s, found.duration_s) == (60, observed_s)

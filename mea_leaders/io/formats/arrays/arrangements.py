@@ -12,9 +12,16 @@ from numpy.typing import NDArray
 
 from mea_leaders.core.note import Note
 from mea_leaders.io.containers import matrices
-from mea_leaders.io.containers.variable import Sparse, Struct, Variable, scalar
+from mea_leaders.io.containers.variable import Sparse, Struct, Variable, fields, scalar
 from mea_leaders.io.findings import Findings, concatenate_trains
-from mea_leaders.io.formats.arrays.workspace import Workspace, best_named, last_part
+from mea_leaders.io.formats.arrays.workspace import (
+    Workspace,
+    best_named,
+    could_be_labels,
+    is_whole_recording,
+    last_part,
+    time_field,
+)
 from mea_leaders.io.labels import (
     channel_table,
     labels_of,
@@ -22,10 +29,11 @@ from mea_leaders.io.labels import (
     wells_and_labels,
     with_unit_suffixes,
 )
-from mea_leaders.io.wells import position_name, with_wells
-from mea_leaders.utils.headings import parse_heading
+from mea_leaders.io.timing import restart_doubts
+from mea_leaders.io.wells import is_well, position_name, with_wells
 
-TRAIN_NAMES = ("spiketrains", "spiketrain", "trains", "spikes", "spk", "spks")
+# Where an electrode occurs under two values of such a variable, there are two recordings.
+_DETAILS = ("plate", "culture", "recording", "age", "condition")
 # The arrays whose electrodes do not lie in a square.
 _OBLONG_ARRAYS = ({6, 10},)
 
@@ -43,6 +51,8 @@ class Candidate(Findings):
     """The unit of ``values``, where their arrangement gives it."""
     length: float | None = None
     """The length of the recording in that unit, likewise."""
+    has_several_recordings: bool = False
+    """Whether the last word of each well's name is that of a recording, with its own window."""
 
     def assume(self, sentence: str) -> "Candidate":
         """Say first of all how the variable was understood."""
@@ -90,7 +100,7 @@ def _long(space: Workspace, name: str, times: NDArray[Any], labels: NDArray[Any]
     names = labels_of(distinct)
     found = Candidate(space.source, space.options, index=index, name=name, values=times, long=True)
     found.electrodes = channel_table(names)
-    if (wells := space.wells(name, len(times))) is not None:
+    if (wells := _parts(space, found, index)) is not None:
         well_index, well_names = pd.factorize(wells, use_na_sentinel=False)
         found.index, pairs = pd.factorize(well_index * len(names) + index)
         well, row = np.divmod(pairs, len(names))
@@ -98,7 +108,35 @@ def _long(space: Workspace, name: str, times: NDArray[Any], labels: NDArray[Any]
     found.sort_electrodes()
     if units := space.beside(name, len(times), "unit"):
         found.units = units[1]
+    else:
+        found.notes += restart_doubts(times, found.index)
     return found
+
+
+def _parts(space: Workspace, found: Candidate, index: NDArray[Any]) -> NDArray[Any] | None:
+    """The well of each spike or train, with its recording as a last word if there are several.
+
+    ``index`` tells the electrodes apart.
+    """
+    wells = space.wells(found.name, len(index))
+    details = {role: d for role in _DETAILS if (d := space.beside(found.name, len(index), role))}
+    if not details:
+        return wells
+    keys = pd.DataFrame({"electrode": index, "well": 0 if wells is None else wells})
+    columns = []
+    for role, (name, values) in details.items():
+        if keys.assign(value=values).duplicated().sum() < keys.duplicated().sum():
+            prefix = "DIV" * (role == "age" and values.dtype.kind != "U")
+            columns.append([prefix + text.replace(" ", "_") for text in labels_of(values)])
+            sentence = f'The file holds several recordings, told apart by "{name}"'
+            found.note("named_as_wells", f"{sentence} and named as wells.")
+    if not columns:
+        return wells
+    found.has_several_recordings = True
+    names = ["_".join(texts) for texts in zip(*columns, strict=True)]
+    if wells is not None:
+        names = [f"{well} {name}" for well, name in zip(labels_of(wells), names, strict=True)]
+    return np.array(names)
 
 
 def _trains(
@@ -113,7 +151,7 @@ def _trains(
     found.values, found.index = concatenate_trains(trains)
     if len(set(names)) < len(names) and all(len(train) == 1 for train in trains):
         return _long(space, name, found.values, np.array(names))
-    wells = space.wells(name, len(trains))
+    wells = _parts(space, found, pd.factorize(np.array(names))[0])
     table = with_wells(channel_table(names), None if wells is None else labels_of(wells))
     found.electrodes = _with_units_apart(space, table)
     if padding := np.count_nonzero(missing := np.isnan(found.values)):
@@ -159,7 +197,8 @@ def variable_per_electrode(
     space: Workspace, name: str, members: Struct, sure: bool
 ) -> Candidate | None:
     """A variable or field per electrode, which has a number in its name."""
-    chosen = {n: v for n, v in members.items() if re.search(r"\d", n) and v.is_vector}
+    numbered = {n: _times_in(v) for n, v in members.items() if re.search(r"\d", n)}
+    chosen = {n: v for n, v in numbered.items() if v.is_vector}
     names = sorted(chosen, key=natural)
     if (trains := _vectors([chosen[n] for n in names], sure)) is None:
         return None
@@ -168,6 +207,13 @@ def variable_per_electrode(
         sentence = f"These variables are not taken as electrodes: {', '.join(others[:12])}."
         found.notes.insert(0, Note("left_out", sentence))
     return found
+
+
+def _times_in(member: Variable) -> Variable:
+    """The times in an electrode's own struct, as in ``ch12.times``, or else the member itself."""
+    inner = fields(member)
+    time = time_field(list(inner))
+    return inner[time] if time and not is_whole_recording(member) else member
 
 
 def _raster(space: Workspace, name: str, parts: Sequence[Any]) -> Candidate | None:
@@ -185,18 +231,18 @@ def _raster(space: Workspace, name: str, parts: Sequence[Any]) -> Candidate | No
 def _cells(space: Workspace, name: str, cells: list[Variable], sure: bool) -> Candidate | None:
     """A cell per electrode, a table of cells, or a struct array with a field for the times."""
     if members := space.add_fields(name):
-        called = (
-            member for member in members if parse_heading(last_part(member)).name in TRAIN_NAMES
-        )
-        time = best_named(members, "time") or next(called, None)
+        time = time_field(members)
         return None if time is None else interpret(space, time, True)
     if cells and all(isinstance(cell.value, Sparse) for cell in cells):
         return _raster(space, name, [cell.value for cell in cells])
     if found := _cell_table(space, name, cells) or _asdf(space, name, cells):
         return found
-    if (trains := _vectors(cells, sure)) is None:
-        return None
-    return _trains(space, name, trains, _grid_labels(space, name))
+    if (trains := _vectors(cells, sure)) is not None:
+        return _trains(space, name, trains, _grid_labels(space, name))
+    if sure and (trains := matrices.first_columns([cell.value for cell in cells])):
+        found = _trains(space, name, trains, _grid_labels(space, name))
+        return found.assume(f'The first column in each cell of "{name}" is taken as its times.')
+    return None
 
 
 def _grid_labels(space: Workspace, name: str) -> list[str] | None:
@@ -218,7 +264,7 @@ def _grid_labels(space: Workspace, name: str) -> list[str] | None:
 
 
 def _cell_table(space: Workspace, name: str, cells: list[Variable]) -> Candidate | None:
-    """A matrix of cells with a text at the head of each column, or else of each row."""
+    """A matrix of cells with a label or heading for each column, or else for each row."""
     shape = space.all[name].shape
     if len(shape) != 2 or min(shape) < 2:
         return None
@@ -233,11 +279,34 @@ def _cell_table(space: Workspace, name: str, cells: list[Variable]) -> Candidate
             space.add(table, f"{name}.")
             return interpret(space, f"{name}.{time}", True)
         filled = [[cell for cell in line[1:] if cell.size and scalar(cell) != ""] for line in lines]
+        # Two lists for one electrode are times and amplitudes, or the times of two recordings.
+        if any(len(line) > 1 and max(cell.size for cell in line) > 1 for line in filled):
+            continue
         vectors = [[cell.vector() for cell in line] for line in filled]
         if not any(vector is None for line in vectors for vector in line):
             trains = [np.concatenate([np.empty(0), *line]) for line in vectors]  # type: ignore[list-item]
             return _trains(space, name, trains, heads)
-    return None
+    return _trains_beside_labels(space, name)
+
+
+def _trains_beside_labels(space: Workspace, name: str) -> Candidate | None:
+    """A matrix of cells with a column of trains, after one of labels and perhaps one of wells."""
+    columns = space.columns(name)
+    leading = []
+    for column in columns[:2]:
+        if (entries := Variable.of(column).entries()) is None or not could_be_labels(entries):
+            break
+        leading.append(labels_of(entries))
+    trains = {n: t for n, column in enumerate(columns, 1) if (t := _vectors(column, False))}
+    if not leading or not trains:
+        return None
+    names = leading[0]
+    if len(leading) == 2 and len(set(names)) < len(names) and all(map(is_well, names)):
+        names = [f"{well}_{label}" for well, label in zip(*leading, strict=True)]
+    if len(trains) > 1:
+        options = f"--time-column {name}:{min(trains)} --electrode-column {name}:1"
+        raise space.refusal(f'"{name}" has {len(trains)} lists of times for each label', options)
+    return _trains(space, name, trains[min(trains)], names)
 
 
 def _asdf(space: Workspace, name: str, cells: list[Variable]) -> Candidate | None:

@@ -8,17 +8,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mea_leaders.core.neo_bridge import names_stimuli
+from mea_leaders.core.note import Note
 from mea_leaders.io.containers.hdf5 import is_hdf5
 from mea_leaders.io.containers.matrices import raster_trains, what_it_looks_like
 from mea_leaders.io.containers.variables import is_mat, is_npz, open_variables
 from mea_leaders.io.format import Findings, Format, ReadOptions, Source
 from mea_leaders.io.formats.arrays.arrangements import (
-    TRAIN_NAMES,
     Candidate,
     interpret,
     variable_per_electrode,
 )
-from mea_leaders.io.formats.arrays.workspace import Workspace, could_be_labels, last_part, words_in
+from mea_leaders.io.formats.arrays.workspace import (
+    TRAIN_NAMES,
+    Workspace,
+    could_be_labels,
+    last_part,
+    words_in,
+)
 from mea_leaders.io.source import RAW_HOW_TO
 from mea_leaders.utils.errors import NoSpikesError, ReadError
 from mea_leaders.utils.headings import MICROMETRES_IN, NAMES, TIME_UNITS, parse_heading
@@ -26,6 +33,9 @@ from mea_leaders.utils.headings import MICROMETRES_IN, NAMES, TIME_UNITS, parse_
 # A matrix of more numbers than this is read only if it is named, or has a name for times.
 _MAX_UNASKED = 50_000_000
 _POSITION_WORDS = {"xy", "pos", "epos", "position", "positions", "coords", "location", "locations"}
+_SPIKE_WORDS = {"spike", "spikes"}
+_DERIVED_WORDS = {"burst", "bursts", "isi", "isis", "ibi", "ibis"}
+_BIN_NAMES = [f"{n}{u}" for n in ("bin", "binsize", "binwidth", "dt") for u in ("", "s", "ms")]
 # Positions that span less than this are steps of a grid or millimetres, and not µm.
 _SMALLEST_ARRAY_UM = 20
 
@@ -38,11 +48,15 @@ def _read(source: Source, options: ReadOptions) -> list[Findings]:
             raise space.refusal(f'"{found.name}" does not hold numbers')
         _set_times(space, found)
         _set_positions(space, found)
+        _warn_of_stimuli(space, found)
         if found.units is not None:
             found.split_units(found.units)
         if duration := space.setting("durations"):
             found.start_s, found.stop_s = 0.0, float(duration)
-        return [found]
+        if not found.has_several_recordings:
+            return [found]
+        recordings = [well.rpartition(" ")[2] for well in found.electrodes["well"]]
+        return [part for _, part in found.split(recordings)]
 
 
 def _naming(times: str, labels: str | None = None) -> str:
@@ -77,6 +91,7 @@ def _search(space: Workspace) -> Candidate:
         return found
     space.add_all_fields()
     others = [n for n, v in space.all.items() if n not in likely and v.size <= _MAX_UNASKED]
+    others = [name for name in others if not _is_derived(name)]
     candidates = {found.name: found for n in others if (found := interpret(space, n, sure=False))}
     if len(candidates) > 1:
         listed = " and ".join(f'"{name}"' for name in list(candidates)[:4])
@@ -86,6 +101,11 @@ def _search(space: Workspace) -> Candidate:
         raise _no_spikes_error(space, names)
     (found,) = candidates.values()
     return found.assume(f'The spikes are taken to be those in "{found.name}".')
+
+
+def _is_derived(name: str) -> bool:
+    """Whether a variable is named for bursts or intervals, which can look just like spikes."""
+    return bool(words_in(name) & _DERIVED_WORDS) and not words_in(name) & _SPIKE_WORDS
 
 
 def _no_spikes_error(space: Workspace, names: list[str]) -> ReadError:
@@ -110,7 +130,8 @@ def _no_spikes_error(space: Workspace, names: list[str]) -> ReadError:
             "Save plain arrays, or use writetable"
         )
     error = space.refusal(unknown)
-    if space.options.time_column or any(words_in(n) & {"spike", "spikes", "times"} for n in names):
+    named = (n for n in space.all if words_in(n) & {*_SPIKE_WORDS, "times"} and not _is_derived(n))
+    if space.options.time_column or any(named):
         return error
     return NoSpikesError(str(error))
 
@@ -119,6 +140,7 @@ def _working_options(space: Workspace) -> Iterator[str]:
     """Options under which some variable gives spikes, found by trying them."""
     space.add_all_fields()
     small = {name: v for name, v in space.all.items() if 1 < v.size <= _MAX_UNASKED}
+    small = {name: variable for name, variable in small.items() if not _is_derived(name)}
     vectors = {
         n: entries for n, v in small.items() if v.is_vector and (entries := v.entries()) is not None
     }
@@ -158,6 +180,14 @@ def _set_times(space: Workspace, found: Candidate) -> None:
         stated = parse_heading(str(space.setting("timeunit", "timeunits", "unit", "units"))).unit
     stated = stated if stated in TIME_UNITS else None
     rate, what, earlier_notes = space.rate_hz(), f'"{found.name}"', len(found.notes)
+    if rate and found.unit == "samples" and _may_be_binned(space, found, rate):
+        if space.options.sampling_rate is None:
+            raise space.source.error(
+                f"gives a duration or a width of bins that does not fit samples at {rate:g} Hz, so "
+                f"the lines of {what} may be bins. For that many lines a second, pass "
+                "--sampling-rate HZ."
+            )
+        rate = None
     found.times_s = found.in_seconds(found.values, stated, what=what, rate_hz=rate)
     if found.length:
         found.start_s = 0.0
@@ -168,6 +198,27 @@ def _set_times(space: Workspace, found: Candidate) -> None:
             f"The times are whole numbers, and are taken as samples at the file's {rate:g} Hz. "
             "Pass --time-unit if they are not.",
         )
+
+
+def _may_be_binned(space: Workspace, found: Candidate, rate_hz: float) -> bool:
+    """Whether the file contradicts a raster with a line for each sample at this rate."""
+    duration_s, width = space.setting("durations"), space.setting(*_BIN_NAMES)
+    if isinstance(duration_s, int | float):
+        return not np.isclose((found.length or 0) / rate_hz, duration_s, rtol=0.5)
+    # The width may be in seconds or in milliseconds.
+    return isinstance(width, int | float) and not np.isclose(width * rate_hz, [1, 1000]).any()
+
+
+def _warn_of_stimuli(space: Workspace, found: Candidate) -> None:
+    """A lab's own list of stimuli may be in any unit and on any clock, so it is only named."""
+    timed = (n for n in space.near(found.name) if words_in(n) & {"time", "times", "onsets"})
+    name = next((n for n in timed if names_stimuli(n) and space.all[n].size > 1), None)
+    if name and space.options.stimuli is None:
+        sentence = (
+            f'"{name}" may hold the times of stimuli, and is not read. If the culture was '
+            "stimulated, pass them in seconds with --stimuli FILE."
+        )
+        found.notes.append(Note("left_out", sentence, severity="warning"))
 
 
 def _set_positions(space: Workspace, found: Candidate) -> None:

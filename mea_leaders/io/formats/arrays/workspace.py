@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mea_leaders.io.containers.matrices import long_columns
 from mea_leaders.io.containers.variable import Struct, Variable, fields, scalar
 from mea_leaders.io.containers.variables import Pickled
 from mea_leaders.io.format import ReadOptions, Source
 from mea_leaders.io.labels import labels_of
-from mea_leaders.io.wells import position_name, well_columns
+from mea_leaders.io.wells import plate_table, position_name, well_columns
 from mea_leaders.utils.errors import ReadError
 from mea_leaders.utils.headings import Heading, find_column, parse_heading
 
+TRAIN_NAMES = ("spiketrains", "spiketrain", "trains", "spikes", "spk", "spks")
 _MAX_DEPTH = 3
 _MOST_LISTED = 20
 _RATE_NAMES = ("fs", "samplingrate", "samplerate", "samplingfrequency", "samplingfreq", "srate")
@@ -43,9 +45,16 @@ class Workspace:
             self.add(inner, f"{prefix}{name}.")
 
     def add_fields(self, name: str) -> list[str]:
-        """Add the fields of a struct array, which takes reading it. Gives their names."""
+        """Add the fields of a struct array, which takes reading it. Gives their names.
+
+        Where each entry is a whole well or recording, the entries are added instead, as ``data.1``
+        and so on, since their times must not be taken for those of one electrode each.
+        """
         variable = self.all[name]
         cells = variable.value if isinstance(variable.value, list) else []
+        if len(cells) > 1 and any(map(is_whole_recording, cells[:_MOST_LISTED])):
+            self.add({str(number): cell for number, cell in enumerate(cells, 1)}, f"{name}.")
+            return []
         if not cells or not fields(cells[0]):
             return []
         structs = [fields(cell) for cell in cells]
@@ -120,10 +129,26 @@ class Workspace:
             return entries
         if found := self.beside(name, length, "electrode", "unit", "label"):
             return found[1] if could_be_labels(found[1]) else None
+        column, row = (self.beside(name, length, role) for role in ("column", "row"))
+        if column and row and words_in(row[0]) & _LABEL_WORDS:
+            # Axion's labels give the column, then the row, each as one digit.
+            joint = "_" * (max(map(len, labels_of(np.append(column[1], row[1]))), default=1) > 1)
+            pairs = zip(labels_of(column[1]), labels_of(row[1]), strict=True)
+            return np.array([joint.join(pair) for pair in pairs])
         # A name such as chan_num_sorted will do, if it is the only one of its kind.
         loose = [self.entries(n, length) for n in self.near(name) if words_in(n) & _LABEL_WORDS]
         fitting = [entries for entries in loose if entries is not None and could_be_labels(entries)]
-        return fitting[0] if len(fitting) == 1 else None
+        return fitting[0] if len(fitting) == 1 else self._plate_labels(name, length)
+
+    def _plate_labels(self, name: str, length: int) -> NDArray[Any] | None:
+        """Texts such as A1_11, which are labels whatever their variable is called."""
+        for other in self.near(name):
+            texts = self.entries(other, length) if length in self.all[other].shape else None
+            if texts is None or texts.dtype.kind != "U":
+                continue
+            if plate_table(labels_of(np.unique(texts))) is not None:
+                return texts
+        return None
 
     def wells(self, name: str, length: int) -> NDArray[Any] | None:
         """The well of each spike or train, from a variable for it or for its row and column."""
@@ -180,6 +205,27 @@ def words_in(name: str) -> set[str]:
 def could_be_labels(entries: NDArray[Any]) -> bool:
     """Whether these are texts or whole numbers."""
     return entries.dtype.kind != "f" or not (entries % 1 > 0).any()
+
+
+def time_field(names: Sequence[str]) -> str | None:
+    """The field of a struct whose name says that it holds spike times."""
+    called = (name for name in names if parse_heading(last_part(name)).name in TRAIN_NAMES)
+    return best_named(names, "time") or next(called, None)
+
+
+def is_whole_recording(entry: Variable) -> bool:
+    """Whether an entry of a cell or struct array holds the spikes of several electrodes."""
+    if members := fields(entry):
+        if (time := time_field(list(members))) is None:
+            return False
+        entry, label = members[time], best_named(list(members), "electrode")
+        labels = members[label].entries() if label and members[label].size == entry.size else None
+        if labels is not None and len(np.unique(labels)) > 1:
+            return True
+    if isinstance(value := entry.value, list):
+        return sum(cell.size > 1 for cell in value) > 1
+    is_matrix = isinstance(value, np.ndarray) and value.ndim == 2 and not entry.is_vector
+    return is_matrix and value.dtype.kind in "iuf" and long_columns(value) is not None
 
 
 def best_named(names: Sequence[str], *roles: str) -> str | None:

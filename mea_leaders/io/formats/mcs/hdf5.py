@@ -46,6 +46,9 @@ def _read(source: Source, options: ReadOptions) -> list[Findings]:
                 _set_metadata(found, data, start_us - min(starts_us))
         if not results:
             raise source.no_spikes("raw voltage or events", "in Multi Channel Analyzer")
+        if without := [name for name in names if name not in {f.segment for f in results}]:
+            for found in results:
+                found.note("left_out", f"Passed over, without spike streams: {', '.join(without)}.")
         return results
 
 
@@ -63,6 +66,10 @@ def _set_spikes(found: Findings, recording: Node, kind: str) -> None:
     found.times_s = found.in_seconds(ticks, _unit(info))
     found.split_units(ids[order][entity_index])
     start, duration = recording.attr("TimeStamp", 0), recording.attr("Duration", 0)
+    # Spikes that fit the duration, and begin well before the start, are counted from that start.
+    times_us = 1e6 * found.times_s
+    if len(times_us) and times_us.max() <= duration and times_us.min() < start / 2:
+        start = 0
     if duration > 0:
         found.start_s, found.stop_s = start / 1e6, (start + duration) / 1e6
 

@@ -1,5 +1,6 @@
 """NWB units tables. They are read with h5py alone."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,11 @@ from mea_leaders.io.format import Findings, Format, ReadOptions, Source
 from mea_leaders.io.formats import native
 from mea_leaders.io.formats.nwb.timeline import column_of, set_timeline
 from mea_leaders.io.labels import labels_of
-from mea_leaders.io.wells import is_well, wells_in_columns
+from mea_leaders.io.wells import is_well, plate_table, wells_in_columns
+from mea_leaders.utils.words import join
 
 _ELECTRODES = "general/extracellular_ephys/electrodes"
+_MOST_UNITS_OF_A_SITE = 3
 _LABEL_COLUMNS = ("unit_name", "label", "electrode_label", "channel_name", "name", "id")
 
 
@@ -26,7 +29,11 @@ def _read(source: Source, options: ReadOptions) -> list[Findings] | list[Recordi
             return ours
         if not tables:
             raise source.no_spikes("signals or events", "with a sorter that adds a units table")
-        return [_findings(root, path, options) for path in tables]
+        results = [_findings(root, path, options) for path in tables]
+    # A table for each well is a plate, and not a series of recordings of one culture.
+    for found, well in zip(results, _wells_in_names(list(tables)), strict=False):
+        found.segment, found.metadata["well"] = "", well
+    return results
 
 
 def _units_tables(root: Node) -> dict[str, Node]:
@@ -70,7 +77,7 @@ def _findings(root: Node, path: str, options: ReadOptions) -> Findings:
     found = Findings(root.source, options, index=index, segment=path)
     found.times_s = found.in_seconds(times, "s")
     found.electrodes = table = _sites(found, root, units, n)
-    if wells := _wells(root, units, n):
+    if wells := _wells(found, root, units, n):
         table["well"] = wells
     wanted = options.electrode_column
     for name in [wanted] if wanted and wanted in units else _LABEL_COLUMNS:
@@ -85,7 +92,7 @@ def _findings(root: Node, path: str, options: ReadOptions) -> Findings:
     return found
 
 
-def _wells(root: Node, units: Node, n: int) -> list[str] | None:
+def _wells(found: Findings, root: Node, units: Node, n: int) -> list[str] | None:
     """Each unit's well, from its own columns, its electrode group, or its electrode's columns."""
     columns = _text_columns(units, n)
     electrodes, region = root.get(_ELECTRODES), units.get("electrodes")
@@ -94,15 +101,39 @@ def _wells(root: Node, units: Node, n: int) -> list[str] | None:
         first = rows[np.append(0, ends[:-1]).clip(max=len(rows) - 1)] if len(ends) else rows
         for name, cells in _text_columns(electrodes, electrodes["id"].size).items():
             columns.setdefault(name, [cells[row] for row in first])
+    plates = (plate_table(cells) for cells in columns.values())
+    in_labels: list[str] = next((p["well"].tolist() for p in plates if p is not None), [])
     # One name for each electrode of a large array, such as E5, is no well.
     for name in _LABEL_COLUMNS:
         columns.pop(name, None)
     if wells := wells_in_columns(columns, [str(unit) for unit in range(n)]):
         return wells
-    groups = (columns.get(name, []) for name in ("electrode_group", "group_name"))
-    return next(
-        (names for names in groups if len(set(names)) > 1 and all(map(is_well, names))), None
-    )
+    if len(set(in_labels)) > 1:
+        return in_labels
+    groups = columns.get("electrode_group") or columns.get("group_name", [])
+    names = list(dict.fromkeys(groups))
+    # Some files have a group for each electrode, with a name such as "channel A4".
+    are_shared = n > _MOST_UNITS_OF_A_SITE * len(names)
+    if (are_shared or all(map(is_well, names))) and (wells := _wells_in_names(groups)):
+        return wells
+    if are_shared and len(names) > 1:
+        sentence = (
+            f"The electrode groups {join(names, most=4)} are analysed as one network. If they are "
+            "wells, add a column well to the units table."
+        )
+        found.note("groups_joined", sentence)
+    return None
+
+
+def _wells_in_names(names: list[str]) -> list[str]:
+    """The well in each of several names, such as ``A1`` or ``units_A1``; none if one has none."""
+    wells = {}
+    for name in set(names):
+        parts = [name, *re.split(r"[\W_]+", name), *re.findall(r"(?i)well[-_ ]?\d+", name)]
+        if (well := next(filter(is_well, parts), None)) is None:
+            return []
+        wells[name] = well
+    return [wells[name] for name in names] if len(set(wells.values())) == len(wells) > 1 else []
 
 
 def _text_columns(table: Node, n: int) -> dict[str, list[str]]:

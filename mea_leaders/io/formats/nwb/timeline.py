@@ -41,7 +41,10 @@ def _in_seconds(found: Findings, values: Floats) -> Floats:
     """Where the spikes were not in seconds, as NWB demands, other times need not be either."""
     is_overruled = any(note.kind == "time_unit_overruled" for note in found.notes)
     if is_overruled and values.max(initial=0) > 10 * found.times_s.max():
-        return to_seconds(values, str(found.options.time_unit))
+        unit, rate_hz = found.options.time_unit, found.options.sampling_rate
+        return (
+            values / rate_hz if rate_hz and unit in (None, "s") else to_seconds(values, str(unit))
+        )
     return values
 
 
