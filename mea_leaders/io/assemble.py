@@ -5,11 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mea_leaders.core import observed
+from mea_leaders.core import observed, wells
 from mea_leaders.core.layout import get_layout
 from mea_leaders.core.neo_bridge import events_left_out
 from mea_leaders.core.recording import Recording
-from mea_leaders.io import wells
 from mea_leaders.io.findings import Findings
 from mea_leaders.io.labels import labels_of
 from mea_leaders.io.stimuli import stimuli_of_well

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mea_leaders.core.controls import is_control
 from mea_leaders.core.doses import parse_dose, treatment_in, unit_name
-from mea_leaders.io.wells import plate_table
+from mea_leaders.core.wells import plate_table
 
 PLATE_LABEL = re.compile(r"([A-Pa-p])0?([1-9]\d?)_(\d\d)")
 _CHANNEL = re.compile(

@@ -9,10 +9,10 @@ import numpy as np
 
 from mea_leaders.core.note import Note
 from mea_leaders.core.recording import Recording
+from mea_leaders.core.wells import parse_label
 from mea_leaders.io.labels import well_key, well_keys, whole_labels
 from mea_leaders.io.source import is_named
 from mea_leaders.io.timing import to_seconds
-from mea_leaders.io.wells import parse_label
 from mea_leaders.utils.cells import Numbers, read_cells
 from mea_leaders.utils.errors import ParameterError, ReadError
 from mea_leaders.utils.headings import TIME_UNITS, Heading, find_column, parse_heading

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from mea_leaders.core.recording import Recording, with_assumption
+from mea_leaders.core.wells import parse_label
 from mea_leaders.io.labels import well_key, well_keys
 from mea_leaders.io.source import is_named
-from mea_leaders.io.wells import parse_label
 from mea_leaders.utils.errors import ParameterError
 from mea_leaders.utils.words import join
 

@@ -166,3 +166,17 @@ def test_doubtful_labels_are_refused_unless_a_layout_places_them(labels, tmp_pat
 )
 def test_labels_of_one_array_are_left_alone(labels, tmp_path):
     assert sorted(ml.load(long_table(tmp_path, labels)).labels) == sorted(labels)
+
+
+@pytest.mark.parametrize("by_column", [False, True])
+def test_a_plate_given_in_python_is_not_analysed_as_one_network(by_column):
+    labels = [str(n) if by_column else "_".join(pair) for n, pair in enumerate(PAIRS)]
+    trains = [
+        neo.SpikeTrain(times, 10, "s", name=label, **{"well": well} if by_column else {})
+        for times, label, (well, _) in zip(TRAINS, labels, PAIRS, strict=True)
+    ]
+    for analysis in (ml.find_leaders, lambda plate: ml.endpoints(plate, "axion")):
+        with pytest.raises(ml.ParameterError, match="holds the wells A1, A2 and B1"):
+            analysis(trains)
+    one_well = ml.Recording.from_neo(trains).select(labels[:3])
+    assert ml.find_bursts(one_well).recording.n_spikes == 15

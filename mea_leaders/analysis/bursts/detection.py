@@ -26,6 +26,7 @@ from mea_leaders.core.column import Column
 from mea_leaders.core.recording import Recording, RecordingLike, as_recording
 from mea_leaders.core.units import duration_seconds, time_tolerance
 from mea_leaders.core.validation import read_only
+from mea_leaders.core.wells import refuse_plate
 from mea_leaders.utils.arrays import Rows
 from mea_leaders.utils.seeds import random_generator
 from mea_leaders.utils.words import count
@@ -295,6 +296,7 @@ def find_bursts(
     180
     """
     data = as_recording(recording)
+    refuse_plate(data.electrodes)
     quiet = None if min_quiet is None else duration_seconds(min_quiet, "min_quiet", zero_ok=True)
     if isinstance(params, str) and params.strip().lower() == "auto":
         params = choose_burst_params(data, seed=seed)

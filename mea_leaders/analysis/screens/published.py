@@ -8,6 +8,7 @@ import pandas as pd
 
 from mea_leaders.analysis.screens import axion, epa
 from mea_leaders.core.recording import Recording, RecordingLike, as_recording
+from mea_leaders.core.wells import refuse_plate
 from mea_leaders.utils.errors import unknown_name
 
 DEFINITIONS = ("axion", "epa", "epa-2014")
@@ -52,6 +53,8 @@ def endpoints(wells: RecordingLike | Iterable[Recording], definitions: str) -> p
     given = [wells] if isinstance(wells, Recording) or not isinstance(wells, Iterable) else [*wells]
     are_recordings = all(isinstance(well, Recording) for well in given)
     recordings = [as_recording(well) for well in (given if are_recordings else [wells])]
+    for recording in recordings:
+        refuse_plate(recording.electrodes)
     table = pd.DataFrame(endpoint_rows(recordings, definitions))
     table.insert(0, "well", [recording.metadata.get("well") for recording in recordings])
     return table

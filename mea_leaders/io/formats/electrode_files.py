@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mea_leaders.core.wells import parse_label
 from mea_leaders.io.containers.checks import Budget, parsing
 from mea_leaders.io.containers.variable import Variable
 from mea_leaders.io.containers.variables import is_mat, open_variables, read_npy
@@ -19,7 +20,6 @@ from mea_leaders.io.source import plain_name
 from mea_leaders.io.tabular.body import read_wide
 from mea_leaders.io.tabular.header import CellSample, Table, find_table, label_columns
 from mea_leaders.io.tabular.sheet import sheets
-from mea_leaders.io.wells import parse_label
 from mea_leaders.utils.errors import ReadError
 from mea_leaders.utils.headings import TIME_UNITS, parse_heading
 

@@ -7,8 +7,9 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from mea_leaders.core import wells
 from mea_leaders.core.doses import unit_in_heading
-from mea_leaders.io import labels, wells
+from mea_leaders.io import labels
 from mea_leaders.io.format import Findings, ReadOptions
 from mea_leaders.io.tabular.body import MISSING, read_long, refuse_labels
 from mea_leaders.io.tabular.shape import Shape

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from mea_leaders.core.note import Note
+from mea_leaders.core.wells import is_well, well_columns
 from mea_leaders.io.options import ReadOptions
 from mea_leaders.io.source import EMPTY, RAW_HOW_TO
 from mea_leaders.io.tabular.header import (
@@ -17,7 +18,6 @@ from mea_leaders.io.tabular.header import (
     named_column,
 )
 from mea_leaders.io.tabular.sheet import Sheet, shown
-from mea_leaders.io.wells import is_well, well_columns
 from mea_leaders.utils.errors import ReadError
 from mea_leaders.utils.headings import NAMES, TIME_UNITS, Heading, find_column, parse_heading
 

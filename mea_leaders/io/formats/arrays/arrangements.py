@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mea_leaders.core.note import Note
+from mea_leaders.core.wells import is_well, position_name, with_wells
 from mea_leaders.io.containers import matrices
 from mea_leaders.io.containers.variable import Sparse, Struct, Variable, fields, scalar
 from mea_leaders.io.findings import Findings, concatenate_trains
@@ -30,7 +31,6 @@ from mea_leaders.io.labels import (
     with_unit_suffixes,
 )
 from mea_leaders.io.timing import restart_doubts
-from mea_leaders.io.wells import is_well, position_name, with_wells
 
 # Where an electrode occurs under two values of such a variable, there are two recordings.
 _DETAILS = ("plate", "culture", "recording", "age", "condition")

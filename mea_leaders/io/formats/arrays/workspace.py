@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mea_leaders.core.wells import plate_table, position_name, well_columns
 from mea_leaders.io.containers.matrices import long_columns
 from mea_leaders.io.containers.variable import Struct, Variable, fields, scalar
 from mea_leaders.io.containers.variables import Pickled
 from mea_leaders.io.format import ReadOptions, Source
 from mea_leaders.io.labels import labels_of
-from mea_leaders.io.wells import plate_table, position_name, well_columns
 from mea_leaders.utils.errors import ReadError
 from mea_leaders.utils.headings import Heading, find_column, parse_heading
 

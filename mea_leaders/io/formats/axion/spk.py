@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from mea_leaders.core.wells import position_name
 from mea_leaders.io.findings import channel_rows
 from mea_leaders.io.format import Findings, Format, ReadOptions, Source
 from mea_leaders.io.formats.axion.cursor import Cursor
 from mea_leaders.io.formats.axion.settings import key_of, section_s, set_metadata
 from mea_leaders.io.formats.axion.tags import Tags, read_tags
 from mea_leaders.io.labels import as_text
-from mea_leaders.io.wells import position_name
 
 _MAGIC = b"AxionBio"
 _EXPORT = "Export a spike list (.csv) with AxIS or the Axion Data Export Tool."

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from mea_leaders.core.wells import position_name
 from mea_leaders.io.findings import Findings
 from mea_leaders.io.formats.axion.cursor import Cursor
 from mea_leaders.io.labels import treatment_metadata
-from mea_leaders.io.wells import position_name
 
 _WELL, _STIMULUS, _ELECTRODE_GROUPS, _WAVEFORM, _LED_GROUPS, _KEY_VALUE = 1, 5, 6, 7, 9, 11
 _PREFIXES = {0: "", 3: "m", 6: "µ", 9: "n", 12: "p", -3: "k"}

@@ -8,13 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mea_leaders.core.recording import POSITION_COLUMNS, Recording
+from mea_leaders.core.wells import is_well, plate_table, wells_in_columns
 from mea_leaders.io.containers.checks import index_from_counts
 from mea_leaders.io.containers.hdf5 import Node, open_hdf5, top_names
 from mea_leaders.io.format import Findings, Format, ReadOptions, Source
 from mea_leaders.io.formats import native
 from mea_leaders.io.formats.nwb.timeline import column_of, set_timeline
 from mea_leaders.io.labels import labels_of
-from mea_leaders.io.wells import is_well, plate_table, wells_in_columns
 from mea_leaders.utils.words import join
 
 _ELECTRODES = "general/extracellular_ephys/electrodes"

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from mea_leaders.utils.errors import ParameterError
 from mea_leaders.utils.headings import NAMES, find_column, parse_heading
 from mea_leaders.utils.words import join
 
@@ -102,6 +103,17 @@ def plate_table(labels: Sequence[str]) -> pd.DataFrame | None:
     if any(part.site != part.label for part in parts):
         table["site"] = [part.site for part in parts]
     return table
+
+
+def refuse_plate(electrodes: pd.DataFrame) -> None:
+    """Refuse the electrodes of several wells, as in a recording that no reader has split."""
+    table = electrodes if "well" in electrodes else plate_table(electrodes.index.tolist())
+    wells = [] if table is None else table["well"].dropna().unique()
+    if len(wells) > 1:
+        raise ParameterError(
+            f"the recording holds the wells {join(list(map(str, wells)), most=4)}, which must not "
+            "be analysed as one network. Pass one well at a time, as from recording.select(labels)."
+        )
 
 
 def _beyond_plates(parts: Sequence[PlateLabel]) -> bool:
