@@ -202,9 +202,9 @@ def _about_controls(design: pd.DataFrame) -> Iterator[Note]:
         )
         yield Note("no_controls", sentence, severity="warning" if design["dose"].any() else "info")
         return
-    names = controls["compound"].mask(controls["dose"] == 0, "dose 0")
-    names = controls["group"].where(controls["group"] != "", names)
+    names = controls["group"].where(controls["group"] != "", controls["compound"])
     names = names.where(names != "", controls["condition"])
+    names = names.mask((controls["dose"] == 0) & (controls["background"] == ""), "dose 0")
     cultures = count(controls["culture"].nunique(), "culture")
     yield Note("controls", f"The controls are {cultures}: {join(in_order(list(names)), most=4)}.")
 
