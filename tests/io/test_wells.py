@@ -180,3 +180,12 @@ def test_a_plate_given_in_python_is_not_analysed_as_one_network(by_column):
             analysis(trains)
     one_well = ml.Recording.from_neo(trains).select(labels[:3])
     assert ml.find_bursts(one_well).recording.n_spikes == 15
+
+
+@pytest.mark.parametrize("heading", ["well", "condition"])
+def test_a_row_of_totals_is_no_well(tmp_path, heading):
+    rows = [f"{w},{s},{t}" for (w, s), times in zip(PAIRS, TRAINS, strict=True) for t in times]
+    lines = [f"{heading},electrode,time_s", *rows, "Total,660,190.4"]
+    (tmp_path / "plate.csv").write_text("\n".join(lines) + "\n")
+    with pytest.raises(ml.ReadError, match='line 47 has "Total"'):
+        ml.load_all(tmp_path / "plate.csv")

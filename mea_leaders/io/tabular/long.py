@@ -24,9 +24,8 @@ _AMOUNTS = ("amount", "amount_unit")
 _AXION_FIELDS = ["electroderow", "electrodecolumn"]
 _CLOCK_TIME = re.compile(r".*\d:\d\d.*")
 _MOVING = "Electrodes have more than one position in the table, so the positions were left out."
-_NOT_A_LABEL = re.compile(
-    r"(?i)#(N/A|[A-Z/0]+[!?])|nan|-?inf(inity)?|(grand )?total|sum|mean|average"
-)
+_TOTAL = re.compile(r"(?i)(grand )?total|sum|mean|average")
+_NOT_A_LABEL = re.compile(rf"{_TOTAL.pattern}|#(N/A|[A-Z/0]+[!?])|nan|-?inf(inity)?")
 
 
 def read(shape: Shape, options: ReadOptions, usual_unit: str | None = None) -> Iterator[Findings]:
@@ -48,6 +47,9 @@ def read(shape: Shape, options: ReadOptions, usual_unit: str | None = None) -> I
     cells = {column: [key[n] for key in parsed.keys] for n, column in enumerate(columns)}
     if len(shape.labels) == 1:
         refuse_labels(sheet, body, columns[0], _not_labels(cells[columns[0]]), "an electrode")
+    for column in columns:
+        totals = set(filter(_TOTAL.fullmatch, set(cells[column])))
+        refuse_labels(sheet, body, column, totals, "a spike")
     found.index = parsed.index
     _set_electrodes(found, shape, roles, cells, named_wells or possible_wells)
     if "x" in roles:
