@@ -102,7 +102,7 @@ def by_length():
         print(table.groupby(key).agg({"cultures": "sum", "false": "sum", "power": "mean"}))
 
 
-def strength(cultures=8, seeds=12):
+def strength(cultures=64, seeds=12):
     """Leader strength at two counts, and the test of groups that differ only in burst rate."""
     for settings in ({"leaders": 1}, {"leaders": 1, "electrodes": 16}, {"leaders": 0}):
         rows = []
@@ -121,7 +121,7 @@ def strength(cultures=8, seeds=12):
         shown = table.groupby("episodes")[["leader_strength", "covered", "confirmed_share"]]
         print(settings, shown.agg(["mean", "sem"]).round(3), sep="\n")
         rng, rejected = np.random.default_rng(0), []
-        for _ in range(400):
+        for _ in range(2000):
             drawn = table.groupby("episodes").sample(8, random_state=rng)
             study = drawn.assign(group=drawn["episodes"], culture=range(len(drawn)))
             rejected.append(

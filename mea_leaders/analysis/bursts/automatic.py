@@ -127,6 +127,10 @@ def survey(recording: Recording, seed: int) -> Survey:
     least = _lowest_tolerable(widths[~dense], int(dense.sum()), chance_widths, safe)
     half = max(_LEAST_ELECTRODES, math.ceil(active_electrodes(recording) / 2))
     threshold = _valley(widths, safe, half) if safe < half else max(least, half)
+    # With few bursts, a valley can lie by chance among the aborted ones. Their size shows that.
+    added = sizes[~dense & (widths >= threshold)]
+    if 0 < len(added) < dense.sum() and not _overlap(added, sizes[dense]):
+        threshold = max(threshold, half)
     threshold = _above_aborted(threshold, widths, sizes, dense, math.ceil(1.5 * half))
 
     # The runs that only this threshold adds are bursts, unless they are very few, or so much

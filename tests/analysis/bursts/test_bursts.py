@@ -190,3 +190,12 @@ def test_surrogates_are_sorted_and_keep_each_electrodes_spikes(n, width_s):
     for times, index, _ in shifted_stretches(recording, rng):
         assert (np.diff(times) >= 0).all()
         assert np.bincount(index, minlength=3).tolist() == recording.spike_counts.tolist()
+
+
+def test_aborted_bursts_are_no_bursts_in_a_well_that_seldom_bursts():
+    """With so few events, the widths of the aborted ones have gaps that look like a valley."""
+    wells = (
+        ml.simulators.planted(electrodes=16, burst_rate_hz=60 / 900, culture_seed=n, seed=n)
+        for n in range(20)
+    )
+    assert all(57 <= len(ml.find_bursts(well)) <= 63 for well in wells)
