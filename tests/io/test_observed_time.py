@@ -158,9 +158,13 @@ def test_nwb_stimuli(kind, tmp_path):
         for time in (1.0, 3.0):
             file.add_trial(start_time=time - 1, stop_time=time + 1, stim_onset=time)
     elif kind == "timestamps":
-        file.add_stimulus(pynwb.TimeSeries("c", [5.0, 5.0], "uA", timestamps=[1.0, 3.0]))
+        file.add_stimulus(
+            pynwb.TimeSeries(name="c", data=[5.0, 5.0], unit="uA", timestamps=[1.0, 3.0])
+        )
     else:
-        file.add_stimulus(pynwb.TimeSeries("c", [0, 0, 5, -5, 0, 0, 5, 0], "uA", rate=2.0))
+        file.add_stimulus(
+            pynwb.TimeSeries(name="c", data=[0, 0, 5, -5, 0, 0, 5, 0], unit="uA", rate=2.0)
+        )
     with pynwb.NWBHDF5IO(str(tmp_path / "a.nwb"), "w") as output:
         output.write(file)
     found = ml.load(tmp_path / "a.nwb")

@@ -232,7 +232,7 @@ def _backgrounds(design: pd.DataFrame) -> pd.Series:
         for group, own in treated.groupby("group")
         if group.casefold() not in compounds
     }
-    controls = treated["control"].groupby(treated["group"].map(stems).fillna(""))
+    controls = treated["control"].groupby(treated["group"].map(lambda group: stems.get(group, "")))
     has_both = (controls.nunique() > 1).drop("", errors="ignore")
     # The only background of a study sets nothing apart.
     others = {stem for group, stem in stems.items() if stem or not group}
