@@ -17,6 +17,7 @@ _WEIGHTS = np.array([w for w in product(range(_STEPS + 1), repeat=4) if sum(w) =
 # The 99% point of χ² with the three degrees of freedom that four weights have.
 _DEVIANCE_LIMIT = 11.34
 _FEWEST_WITNESSES = 8
+_ZOOMS = 0.5 ** np.arange(1, 7)
 
 
 def largest_expected_share(
@@ -42,4 +43,17 @@ def largest_expected_share(
     expected = (seen.sum() * held[best] / room[best])[witnesses]
     misfit = ((seen[witnesses] - expected) ** 2 / expected).sum() / (witnesses.sum() - 4)
     allowed = 2 * (fit.max(axis=0) - fit) <= _DEVIANCE_LIMIT * max(dispersion, misfit)
-    return (mixed * allowed).max(axis=0)
+
+    # A long recording allows a range of mixtures so narrow that it can lie between the grid's.
+    refined = _refined_weights(_WEIGHTS[best], shares[:, witnesses], seen[witnesses])
+    return np.maximum((mixed * allowed).max(axis=0), np.einsum("b,be->e", refined, shares))
+
+
+def _refined_weights(best: Floats, shares: Floats, seen: Floats) -> Floats:
+    """The likeliest weights, found by shrinking the grid around the best ones so far."""
+    for zoom in _ZOOMS:
+        weights = best + zoom * (_WEIGHTS - best)
+        mixed = np.maximum(np.einsum("gb,be->ge", weights, shares), 1e-9)
+        fit = (seen * np.log(mixed)).sum(axis=1) - seen.sum() * np.log(mixed.sum(axis=1))
+        best = weights[np.argmax(fit)]
+    return best
