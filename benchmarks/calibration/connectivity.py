@@ -17,7 +17,7 @@ from harness import RECORDINGS
 
 import mea_leaders as ml
 from mea_leaders.simulators.integrate_and_fire.model import MODEL
-from mea_leaders.simulators.integrate_and_fire.network import build_network
+from mea_leaders.simulators.spatial.network import build_network
 
 
 def auc(scores, truth):

@@ -90,7 +90,7 @@ def by_length():
     rows = []
     for n, rate, episodes in product((12, 16, 60, 1024), (0.1, 2), (30, 180, 1500, 6000, 20_000)):
         rate = min(rate, 512 / n)
-        repeats = int(np.clip(60_000 / episodes / (1 + n / 40), 6, 60))
+        repeats = int(np.clip(60_000 / episodes / (1 + n / 40), 20, 60))
         found = [ml.find_leaders(long_culture(seed, episodes, n, rate)) for seed in range(repeats)]
         false = sum(bool(leaders.confirmed) for leaders in found)
         led = [long_culture(seed, episodes, n, rate, 0.15) for seed in range(min(repeats // 2, 20))]
